@@ -1,0 +1,88 @@
+"""What the reports are made from. Coordinates are planar kilometres, shares run from 0 to 1."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Union
+
+import numpy as np
+
+Cell = Union[str, int, float, None]
+Settings = Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Table:
+    """A titled table. Text is shown as it is, numbers are rounded for reading, None is a dash."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class StoreRow:
+    """One store, with sales in units of buying power."""
+
+    label: str
+    role: str  # "own", "rival", "new" or "closed" (one of the chain's)
+    x: float
+    y: float
+    size: float  # in the user's unit, before the size exponent
+    before: float
+    sales: float
+    # The rest describes new stores only.
+    multipurpose: float = 0.0
+    from_rivals: float = 0.0
+    from_own: float = 0.0
+    net_loss: float = 0.0
+    cluster: str = ""
+
+
+@dataclass(frozen=True)
+class PlanSummary:
+    """A plan, or today's market if no store opens or closes."""
+
+    title: str
+    stores: Sequence[StoreRow]
+    demand_xy: np.ndarray
+    buying: np.ndarray
+    capture_before: np.ndarray
+    capture: np.ndarray
+    share_before: float
+    share: float
+    clusters_xy: np.ndarray | None = None
+    upper_bound: float | None = None
+    status: str = "complete"
+    notes: Sequence[str] = ()
+    settings: Settings = ()
+    tables: Sequence[Table] = ()  # shown before the table of all stores
+
+
+@dataclass(frozen=True)
+class SweepPlan:
+    """The plan for one number of stores and one proportion of multipurpose trips."""
+
+    count: int
+    multipurpose: float
+    sites_xy: np.ndarray
+    share_before: float
+    share: float
+    marginal_gain: float
+    random_share: float
+
+
+@dataclass(frozen=True)
+class SweepSummary:
+    """Plans over several numbers of stores and proportions of multipurpose trips."""
+
+    plans: Sequence[SweepPlan]
+    demand_xy: np.ndarray
+    buying: np.ndarray
+    competitors_xy: np.ndarray
+    chain_xy: np.ndarray | None = None
+    clusters_xy: np.ndarray | None = None
+    notes: Sequence[str] = ()
+    settings: Settings = ()
