@@ -1,0 +1,3 @@
+.PHONY: zip
+zip:
+	python3 -m scripts.build_zip
