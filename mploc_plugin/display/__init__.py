@@ -1,0 +1,22 @@
+"""How results look: styled layer groups, and HTML reports made from plain data."""
+
+from .groups import Look, present
+from .page import table_report
+from .plan_page import plan_report
+from .summaries import PlanSummary, StoreRow, SweepPlan, SweepSummary, Table
+from .sweep_page import sweep_report
+from .wording import plan_sentences
+
+__all__ = [
+    "Look",
+    "PlanSummary",
+    "StoreRow",
+    "SweepPlan",
+    "SweepSummary",
+    "Table",
+    "plan_report",
+    "plan_sentences",
+    "present",
+    "sweep_report",
+    "table_report",
+]

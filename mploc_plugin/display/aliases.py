@@ -1,0 +1,48 @@
+"""Readable column titles for output fields, whose names are short enough for a Shapefile."""
+
+from __future__ import annotations
+
+from qgis.core import QgsMapLayer, QgsVectorLayer
+
+from ..i18n import tr
+
+
+def name_fields(layer: QgsMapLayer) -> None:
+    if not isinstance(layer, QgsVectorLayer):
+        return
+    names = set(layer.fields().names())
+    # Input attributes travel with ours, so a set of titles applies only where all its fields are.
+    for titles in _titles():
+        if names.issuperset(titles):
+            for name, title in titles.items():
+                layer.setFieldAlias(layer.fields().indexOf(name), title)
+
+
+def _titles() -> list[dict[str, str]]:
+    return [
+        {
+            "sales": tr("Gross sales"),
+            "share": tr("Market share"),
+            "single": tr("From single-purpose trips"),
+            "multi": tr("From multipurpose trips"),
+            "from_rival": tr("Won from competitors"),
+            "from_own": tr("Taken from own stores"),
+            "net_loss": tr("Lost without it"),
+            "cluster": tr("At cluster"),
+        },
+        {
+            "sales_old": tr("Sales before"),
+            "sales": tr("Sales after"),
+            "change": tr("Change"),
+            "change_pct": tr("Change in %"),
+        },
+        {
+            "buying": tr("Buying power"),
+            "capt_old": tr("Capture before"),
+            "capture": tr("Capture after"),
+            "capt_gain": tr("Change in capture"),
+            "store_old": tr("Most likely store before"),
+            "store": tr("Most likely store"),
+        },
+        {"rank": tr("Rank"), "net_loss": tr("Lost without it")},
+    ]

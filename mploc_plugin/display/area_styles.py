@@ -1,0 +1,179 @@
+"""Styles for what lies under the stores: trade areas and the opportunity raster."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import cycle
+
+import numpy as np
+from qgis.core import (
+    QgsColorRampShader,
+    QgsExpression,
+    QgsFeatureRequest,
+    QgsFillSymbol,
+    QgsGradientColorRamp,
+    QgsGradientStop,
+    QgsGraduatedSymbolRenderer,
+    QgsProperty,
+    QgsRasterLayer,
+    QgsRasterShader,
+    QgsRendererRange,
+    QgsSingleBandPseudoColorRenderer,
+    QgsSymbol,
+    QgsSymbolLayer,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+from qgis.PyQt.QtGui import QColor
+
+from ..i18n import tr
+from . import palette
+from .charts import round_step
+from .symbols import column, has_fields, marker, rule, set_rules, size_by
+from .wording import MINUS, number
+
+
+def trade_areas(layer: QgsVectorLayer) -> None:
+    """Colour demand by its most likely store, with maps of capture as further named styles."""
+    if not has_fields(layer, "role", "store", "buying", "capture", "capt_old", "capt_gain"):
+        return
+    plain = _demand_symbol(layer)
+    styles = layer.styleManager()
+    first = tr("Most likely store")
+    styles.renameStyle(styles.currentStyle(), first)
+
+    def add(name: str, renderer: QgsGraduatedSymbolRenderer) -> None:
+        styles.addStyleFromLayer(name)
+        styles.setCurrentStyle(name)
+        layer.setRenderer(renderer)
+
+    capture, gain = column(layer, "capture"), column(layer, "capt_gain")
+    step = _class_width(capture)
+    add(tr("Capture after"), _classes("capture", plain, step, palette.CAPTURE, "%"))
+    if np.abs(gain).max(initial=0) > 1e-9:
+        add(tr("Capture before"), _classes("capt_old", plain, step, palette.CAPTURE, "%"))
+        losses = palette.LOSS[1:] if gain.min() < -1e-9 else ()
+        unit = " " + tr("points")
+        change = _classes("capt_gain", plain, _class_width(gain), palette.GAIN, unit, losses)
+        add(tr("Change in capture"), change)
+    styles.setCurrentStyle(first)
+    _by_likely_store(layer, plain)
+
+
+def _demand_symbol(layer: QgsVectorLayer) -> QgsSymbol:
+    count = max(layer.featureCount(), 1)
+    if layer.geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry:
+        edge = {"outline_color": "255,255,255,140", "outline_width": "0.1"}
+        symbol = QgsFillSymbol.createSimple(edge if count < 3000 else {"outline_style": "no"})
+    else:
+        size = float(np.clip(110 / math.sqrt(count), 0.6, 4.0))
+        symbol = marker("circle", palette.RIVAL_AREA, size, width=0)
+        size_by(symbol, "buying", column(layer, "buying"), most=1.5)
+    symbol.setOpacity(0.85)  # lets a base map's streets show
+    return symbol
+
+
+def _painted(plain: QgsSymbol, colour: str) -> QgsSymbol:
+    symbol = plain.clone()
+    symbol.setColor(QColor(colour))
+    return symbol
+
+
+def _by_likely_store(layer: QgsVectorLayer, plain: QgsSymbol) -> None:
+    roles = layer.uniqueValues(layer.fields().indexOf("role"))
+    rules = []
+    for role, name, shades in (
+        ("new", tr("Most likely store: new"), palette.NEW_AREAS),
+        ("own", tr("Most likely store: the chain's"), palette.OWN_AREAS),
+        ("rival", tr("Most likely store: a competitor"), (palette.RIVAL_AREA,)),
+    ):
+        if role not in roles:
+            continue
+        where, symbol = f"\"role\" = '{role}'", _painted(plain, shades[0])
+        if len(shades) > 1:
+            shade = QgsProperty.fromExpression(_shade_by_store(layer, where, shades))
+            symbol.symbolLayer(0).setDataDefinedProperty(
+                QgsSymbolLayer.Property.PropertyFillColor, shade
+            )
+        rules.append(rule(symbol, where, name))
+    if roles - {"new", "own", "rival"}:
+        rules.append(rule(_painted(plain, palette.INK), "ELSE", tr("Reaches no store")))
+    set_rules(layer, rules)
+
+
+def _shade_by_store(layer: QgsVectorLayer, where: str, shades: Sequence[str]) -> str:
+    """An expression that deals out the shades from west to east, so neighbours seldom match."""
+    request = QgsFeatureRequest().setFilterExpression(where)
+    request.setSubsetOfAttributes(["store", "role"], layer.fields())
+    west: dict[str, float] = {}
+    for feature in layer.getFeatures(request):
+        if feature["store"] not in west:
+            west[feature["store"]] = feature.geometry().boundingBox().xMinimum()
+    pairs = zip(sorted(west, key=west.__getitem__), cycle(shades))
+    listed = ", ".join(QgsExpression.quotedString(str(text)) for pair in pairs for text in pair)
+    return f'map_get(map({listed}), "store")'
+
+
+def _class_width(fractions: np.ndarray) -> float:
+    """A round width in percentage points, such that five classes hold nearly every value."""
+    high = float(np.quantile(np.abs(fractions), 0.98)) if len(fractions) else 0.0
+    return round_step(max(100 * high / 7, 1e-3))
+
+
+def _classes(
+    field: str,
+    plain: QgsSymbol,
+    step: float,
+    ramp: Sequence[str],
+    unit: str,
+    losses: Sequence[str] = (),
+) -> QgsGraduatedSymbolRenderer:
+    """Classes of equal width from zero up and, if there are colours for `losses`, down."""
+    colours = [*reversed(losses), *ramp]
+    below = [-step * i for i in range(len(losses), 0, -1)]
+    edges = [
+        -100.001 if losses else -1e-6,
+        *below,
+        *(step * i for i in range(1, len(ramp))),
+        100.001,
+    ]
+    ranges = []
+    for i, (low, high, colour) in enumerate(zip(edges, edges[1:], colours)):
+        if i == 0:
+            text = tr("under {high}")
+        else:
+            text = tr("over {low}") if i == len(colours) - 1 else tr("{low} to {high}")
+        ends = {"low": f"{low:g}".replace("-", MINUS), "high": f"{high:g}".replace("-", MINUS)}
+        symbol = _painted(plain, colour)
+        ranges.append(QgsRendererRange(low / 100, high / 100, symbol, text.format(**ends) + unit))
+    return QgsGraduatedSymbolRenderer(field, ranges)
+
+
+def opportunity(layer: QgsRasterLayer) -> None:
+    """Pale where a store would gain least, dark where it would gain most."""
+    statistics = layer.dataProvider().bandStatistics(1)
+    low, high = statistics.minimumValue, statistics.maximumValue
+    if not (math.isfinite(high - low) and low <= high):
+        return
+    high = high if high > low else low + 1
+    colours = [QColor(colour) for colour in palette.OPPORTUNITY]
+    places = np.linspace(0, 1, len(colours)).tolist()
+    stops = [QgsGradientStop(place, colour) for place, colour in zip(places[1:-1], colours[1:-1])]
+    ramp = QgsColorRampShader(
+        low, high, QgsGradientColorRamp(colours[0], colours[-1], False, stops)
+    )
+    values = [low + place * (high - low) for place in places]
+    ramp.setColorRampItemList(
+        [QgsColorRampShader.ColorRampItem(v, c, number(v)) for v, c in zip(values, colours)]
+    )
+    key = ramp.legendSettings()
+    key.setMinimumLabel(number(low))
+    key.setMaximumLabel(number(high))
+    shader = QgsRasterShader(low, high)
+    shader.setRasterShaderFunction(ramp)
+    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
+    renderer.setClassificationMin(low)
+    renderer.setClassificationMax(high)
+    renderer.setOpacity(0.8)
+    layer.setRenderer(renderer)

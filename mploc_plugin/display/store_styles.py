@@ -1,0 +1,133 @@
+"""Styles for layers of stores: new sites, all stores, a ranking and a sweep's sites."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from qgis.core import (
+    QgsExpression,
+    QgsFillSymbol,
+    QgsMarkerSymbol,
+    QgsRuleBasedLabeling,
+    QgsSingleSymbolRenderer,
+    QgsSymbol,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+
+from ..i18n import tr
+from . import palette
+from .symbols import column, has_fields, label, marker, rule, set_labels, set_rules, size_by
+from .wording import MINUS, decimals_for
+
+# How many stores of each kind get a label, so that a city stays as readable as a town.
+MOST_LABELS = 8
+_CHANGE = f"""if("change_pct" < 0, '{MINUS}', '+') || format_number(abs("change_pct"), 1) || '%'"""
+
+
+def sites(layer: QgsVectorLayer) -> None:
+    if has_fields(layer, "site", "sales"):
+        layer.setRenderer(QgsSingleSymbolRenderer(_fit(layer, _new_marker())))
+        name = f"{QgsExpression.quotedString(tr('New'))} || ' ' || \"site\""
+        set_labels(layer, [_new_label(name, "", column(layer, "sales"))])
+
+
+def stores(layer: QgsVectorLayer, with_new: bool) -> None:
+    if not has_fields(layer, "role", "store", "sales", "change_pct"):
+        return
+    typical = float(np.clip(22 / math.sqrt(max(layer.featureCount(), 1)), 1.15, 2.8))
+    own = marker("square", palette.OWN, max(2.0, 1.1 * typical), width=0.25)
+    rival = marker("circle", palette.RIVAL, typical, width=typical / 12)
+    for symbol in (own, rival):
+        size_by(symbol, "sales", column(layer, "sales"))
+    kinds = [
+        ("new", tr("New store"), _new_marker()),
+        ("closed", tr("Closed store"), _closed_marker()),
+        ("own", tr("Store of the chain"), own),
+        ("rival", tr("Competitor"), rival),
+    ][0 if with_new else 1 :]
+    roles = layer.uniqueValues(layer.fields().indexOf("role"))
+    set_rules(
+        layer,
+        (rule(_fit(layer, s), _is(role), name) for role, name, s in kinds if role in roles),
+    )
+    labels = [
+        label('"store"', _is("closed"), palette.CLOSED, 9, 2.5, always=True),
+        _notable_label(layer, "own", palette.OWN),
+        _notable_label(layer, "rival", palette.RIVAL),
+    ]
+    if with_new:
+        labels.append(_new_label('"store"', _is("new"), column(layer, "sales", _is("new"))))
+    set_labels(layer, labels)
+    layer.setDisplayExpression('"store"')
+
+
+def ranking(layer: QgsVectorLayer) -> None:
+    if not has_fields(layer, "role", "rank", "net_loss"):
+        return
+    kept = marker("square", palette.OWN, 3.0)
+    size_by(kept, "net_loss", column(layer, "net_loss"))
+    set_rules(
+        layer,
+        [
+            rule(_fit(layer, _closed_marker()), _is("closed"), tr("Closed store")),
+            rule(_fit(layer, kept), "ELSE", tr("Kept, sized by the cost of closing it")),
+        ],
+    )
+    set_labels(layer, [label("""'#' || "rank\"""", "", palette.OWN, 9, 2.5)])
+
+
+def sweep_sites(layer: QgsVectorLayer) -> None:
+    """A ring for each π, so that a site that stays shows as a target. The largest p is ticked."""
+    if not has_fields(layer, "p", "pi"):
+        return
+    counts, values = np.unique(column(layer, "p")), np.unique(column(layer, "pi")).tolist()
+    plans = []
+    for count in counts[::-1]:
+        plan = rule(None, f'"p" = {count:g}', f"p = {count:g}")
+        plan.setActive(bool(count == counts[-1]))
+        for i, (value, colour) in enumerate(zip(values, palette.series_colours(len(values)))):
+            ring = marker("circle", "0,0,0,0", 3.4 + i * min(1.9, 9 / len(values)), colour, 0.7)
+            plan.appendChild(rule(ring, f'abs("pi" - {value!r}) < 1e-9', f"π = {value:g}"))
+        plans.append(plan)
+    set_rules(layer, plans)
+
+
+def _is(role: str) -> str:
+    return f"\"role\" = '{role}'"
+
+
+def _new_marker() -> QgsMarkerSymbol:
+    return marker("star", palette.NEW, 7.0, palette.NEW_EDGE, 0.35)
+
+
+def _closed_marker() -> QgsMarkerSymbol:
+    symbol = marker("cross_fill", palette.CLOSED, 5.0, width=0.3)
+    symbol.setAngle(45)
+    return symbol
+
+
+def _fit(layer: QgsVectorLayer, symbol: QgsMarkerSymbol) -> QgsSymbol:
+    """The marker itself, or a fill of its colour if the stores are polygons."""
+    if layer.geometryType() != QgsWkbTypes.GeometryType.PolygonGeometry:
+        return symbol
+    return QgsFillSymbol.createSimple({"color": symbol.color().name()})
+
+
+def _new_label(name: str, where: str, sales: np.ndarray) -> QgsRuleBasedLabeling.Rule:
+    decimals = decimals_for(float(sales.max(initial=0)))
+    text = f"{name} || ': ' || format_number(\"sales\", {decimals})"
+    return label(text, where, palette.NEW_EDGE, 9.5, 3.0, always=len(sales) <= 30)
+
+
+def _notable_label(layer: QgsVectorLayer, role: str, colour: str) -> QgsRuleBasedLabeling.Rule:
+    """Name the stores whose sales change most or, in an unchanged market, the largest."""
+    changes = np.abs(column(layer, "change_pct", _is(role)))
+    if changes.max(initial=0) >= 0.05:
+        least = max(0.05, float(np.sort(changes)[-MOST_LABELS:][0]))
+        text, where = f"\"store\" || ' ' || {_CHANGE}", f'abs("change_pct") >= {least!r}'
+    else:
+        largest = np.sort(column(layer, "sales", _is(role)))[-MOST_LABELS:]
+        text, where = '"store"', f'"sales" >= {float(largest[0]) if len(largest) else 0.0!r}'
+    return label(text, f"{_is(role)} AND {where}", colour, 8, 1.8)

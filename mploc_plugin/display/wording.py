@@ -1,0 +1,119 @@
+"""Numbers and results in words, the same in the dialog, the log and the reports."""
+
+from __future__ import annotations
+
+import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+
+from ..i18n import tr
+
+DASH = "–"
+MINUS = "\N{MINUS SIGN}"
+# Shares closer than this differ by rounding only.
+SAME_SHARE = 1e-12
+
+
+def _hundredths(fraction: float, decimals: int, rounding: str = ROUND_HALF_EVEN) -> str:
+    exact = Decimal(float(fraction)).quantize(Decimal(10) ** -(decimals + 2), rounding)
+    return f"{exact * 100 + 0:.{decimals}f}".replace("-", MINUS)  # + 0 turns -0 into 0
+
+
+def _with_plus(text: str) -> str:
+    return text if text.startswith(MINUS) or not text.strip("0.,%") else "+" + text
+
+
+def percent(fraction: float, decimals: int = 1, signed: bool = False) -> str:
+    if not math.isfinite(fraction):
+        return DASH
+    text = _hundredths(fraction, decimals) + "%"
+    return _with_plus(text) if signed else text
+
+
+def points(difference: float, decimals: int = 2) -> str:
+    """A difference of shares in percentage points, with its sign."""
+    return _with_plus(_hundredths(difference, decimals)) if math.isfinite(difference) else DASH
+
+
+def decimals_for(largest: float) -> int:
+    """The decimals that give the largest number of a column four figures."""
+    if not 0 < largest < math.inf:
+        return 0
+    return min(8, max(0, 3 - math.floor(math.log10(largest))))
+
+
+def number(value: float, decimals: int | None = None, signed: bool = False) -> str:
+    if not math.isfinite(value):
+        return DASH
+    if decimals is None:
+        decimals = decimals_for(abs(value))
+    text = f"{round(value, decimals) + 0.0:,.{decimals}f}".replace("-", MINUS)
+    return _with_plus(text) if signed else text
+
+
+def share_decimals(share_before: float, share: float) -> int:
+    """Enough decimals to show a change of share with two figures."""
+    change = abs(share - share_before) * 100
+    if change < SAME_SHARE * 100:
+        return 1 if share >= 0.1 else 2
+    return min(5, max(1, 1 - math.floor(math.log10(change))))
+
+
+def bound_sentences(share_before: float, share: float, upper_bound: float) -> list[str]:
+    """What a proof shows. Limits and gaps are rounded up, so the words stay true."""
+    decimals = share_decimals(share_before, share)
+    bound = min(1.0, max(upper_bound, share))
+    sentences = [
+        tr("No plan can capture more than {bound}; this one captures {share}.").format(
+            bound=_hundredths(bound, decimals, ROUND_CEILING) + "%", share=percent(share, decimals)
+        )
+    ]
+    most = bound - share_before
+    if most > SAME_SHARE:
+        gap = min(1.0, (bound - share) / most)
+        gap_decimals = 1 if gap >= 0.001 else 3
+        sentences.append(
+            tr(
+                "No plan can gain more than {most} points; this one gains at least {part} of "
+                "that, a gap of at most {gap}."
+            ).format(
+                most=_hundredths(most, decimals, ROUND_CEILING),
+                part=_hundredths(1 - gap, gap_decimals, ROUND_FLOOR) + "%",
+                gap=_hundredths(gap, gap_decimals, ROUND_CEILING) + "%",
+            )
+        )
+    return sentences
+
+
+def status_sentences(status: str) -> list[str]:
+    """Why the search ended, if it did not simply finish."""
+    reasons = {
+        "time_limit": tr("The time limit ended the run: this is the best plan found by then."),
+        "cancelled": tr("The run was stopped early: this is the best plan found by then."),
+        "out_of_reach": tr("The target share is out of reach."),
+    }
+    return [reasons[status]] if status in reasons else []
+
+
+def share_sentence(share_before: float, share: float) -> str:
+    decimals = share_decimals(share_before, share)
+    if abs(share - share_before) < SAME_SHARE:
+        text = tr("The chain captures {share} of the market.")
+    elif share_before == 0:
+        text = tr("The new stores capture {share} of the market.")
+    elif share > share_before:
+        text = tr("The chain's share rises from {before} to {share} ({change} points).")
+    else:
+        text = tr("The chain's share falls from {before} to {share} ({change} points).")
+    return text.format(
+        before=percent(share_before, decimals),
+        share=percent(share, decimals),
+        change=points(share - share_before, decimals),
+    )
+
+
+def plan_sentences(
+    share_before: float, share: float, upper_bound: float | None = None, status: str = "complete"
+) -> list[str]:
+    """A plan's share, its bound if it was proved, and why the search ended."""
+    proof = [] if upper_bound is None else bound_sentences(share_before, share, upper_bound)
+    return [share_sentence(share_before, share), *proof, *status_sentences(status)]
