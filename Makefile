@@ -1,3 +1,46 @@
-.PHONY: zip
-zip:
+# Each target installs what it needs. docs/development.md describes them.
+PYTHON := .venv/bin/python
+export QT_QPA_PLATFORM := offscreen
+
+.PHONY: help setup demo test test-core lint zip install wheel bench bench-proof study
+.NOTPARALLEL:
+
+help:  ## list the targets
+	@awk -F':.*## ' '/^[a-z-]+:.*## / {printf "  make %-12s %s\n", $$1, $$2}' Makefile
+
+setup:  ## install QGIS and the development tools, where missing
+	@bash scripts/setup.sh
+
+demo: setup zip  ## place stores in a synthetic town, and leave the results in demo/
+	$(PYTHON) -m scripts.demo
+
+test: setup  ## run all tests, the plugin's in real QGIS
+	$(PYTHON) -m pytest $(ARGS)
+
+test-core:  ## run the core's tests, without QGIS
+	@bash scripts/setup.sh core
+	.venv-core/bin/python -m pytest tests/core $(ARGS)
+
+lint: setup  ## check style and types
+	$(PYTHON) -m ruff check .
+	$(PYTHON) -m ruff format --check .
+	$(PYTHON) -m mypy
+
+zip:  ## build dist/mploc_plugin.zip
 	python3 -m scripts.build_zip
+
+install: zip  ## install the plugin in your QGIS profile, or in PROFILE=folder
+	python3 -m scripts.install $(if $(PROFILE),"$(PROFILE)")
+
+wheel:  ## build the Python library's wheel in dist/
+	rm -rf build
+	python3 -m pip wheel --no-deps --wheel-dir dist .
+
+bench: setup  ## time the search against the paper's method
+	$(PYTHON) -m benchmarks.run $(ARGS)
+
+bench-proof: setup  ## measure the gaps of the bounds
+	$(PYTHON) -m benchmarks.proof $(ARGS)
+
+study: setup  ## run the paper's grid of instances
+	$(PYTHON) -m benchmarks.study $(ARGS)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = "mploc_plugin"
+ZIP = ROOT / "dist" / f"{PACKAGE}.zip"
 # Read from the root, not through their links, which Windows checks out as plain files.
 LINKED = ("core", "metadata.txt", "LICENSE")
 SHIPPED_SUFFIXES = {".py", ".svg", ".png", ".css", ".html", ".qm"}
@@ -53,4 +54,4 @@ def _sources(folder: Path) -> Iterator[Path]:
 
 
 if __name__ == "__main__":
-    print(build_zip(Path(sys.argv[1]) if len(sys.argv) > 1 else ROOT / "dist" / f"{PACKAGE}.zip"))
+    print(build_zip(Path(sys.argv[1]) if len(sys.argv) > 1 else ZIP))
