@@ -12,11 +12,11 @@ from qgis.PyQt.QtGui import QImage
 from scipy.spatial import cKDTree
 
 from . import palette
-from .charts import round_step
+from .charts import WIDTH, round_step
 from .marks import mark
 from .markup import Markup, join, path, svg, tag
 
-MARGIN = 34.0
+TALLEST, MARGIN = 800, 34.0
 # More points than this are thinned: the picture has no room to tell them apart.
 MOST_POINTS = 60_000
 BADGE_RADIUS = 10.0
@@ -25,16 +25,16 @@ BADGE_RADIUS = 10.0
 class MapFrame:
     """A view of the demand and of `keep`, the places that must be on the map."""
 
-    def __init__(
-        self, demand_xy: np.ndarray, keep: np.ndarray, width: int = 920, tallest: int = 760
-    ) -> None:
-        shown = np.vstack([demand_xy, np.reshape(keep, (-1, 2))])
+    def __init__(self, demand_xy: np.ndarray, buying: np.ndarray, keep: np.ndarray) -> None:
+        lived_in = np.flatnonzero(buying > 0)
+        shown = np.vstack([demand_xy[lived_in], np.reshape(keep, (-1, 2))])
         low, high = shown.min(axis=0), shown.max(axis=0)
         span = np.maximum(high - low, float((high - low).max()) / 3 or 1.0)
-        self.scale = float(min((width - 2 * MARGIN) / span[0], (tallest - 2 * MARGIN) / span[1]))
-        self.width, self.height = width, round(span[1] * self.scale + 2 * MARGIN)
+        self.scale = float(min((WIDTH - 2 * MARGIN) / span[0], (TALLEST - 2 * MARGIN) / span[1]))
+        self.width, self.height = WIDTH, round(span[1] * self.scale + 2 * MARGIN)
         self._centre = (low + high) / 2
-        self._owner, self._covered = self._nearest_demand(self.place(demand_xy))
+        nearest, self._covered = self._nearest_demand(self.place(demand_xy[lived_in]))
+        self._owner = lived_in[nearest]
 
     def place(self, xy: np.ndarray) -> np.ndarray:
         """Kilometres to the drawing's own coordinates."""
@@ -48,7 +48,7 @@ class MapFrame:
         tree = cKDTree(places[order[first]])
         # A point reaches about as far as its neighbours are, so water and empty land stay blank.
         spacing = tree.query(tree.data, k=[min(5, len(distinct))])[0][:, 0]
-        reach = np.clip(0.8 * spacing, 3.0, min(MARGIN, max(6.0, 2.5 * float(np.median(spacing)))))
+        reach = np.clip(0.8 * spacing, 3.0, min(MARGIN, max(6.0, 1.8 * float(np.median(spacing)))))
         pixels = np.mgrid[: self.height, : self.width][::-1].reshape(2, -1).T + 0.5
         distance, nearest = tree.query(pixels, distance_upper_bound=float(reach.max()))
         nearest = np.minimum(nearest, len(distinct) - 1)

@@ -88,7 +88,7 @@ def grid(
 
 
 def _as_text(column: Sequence[Cell]) -> list[str]:
-    """Round a column's numbers alike, keeping two figures of any that is far smaller."""
+    """Round a column's numbers alike, keeping three figures of any that is far smaller."""
     sizes = [abs(float(c)) for c in column if isinstance(c, Real) and math.isfinite(c)]
     decimals = decimals_for(max(sizes, default=0.0))
 
@@ -97,7 +97,7 @@ def _as_text(column: Sequence[Cell]) -> list[str]:
             return DASH if cell is None else cell
         if isinstance(cell, Integral):
             return number(cell, 0)
-        return number(cell, max(decimals, min(4, decimals_for(abs(cell)) - 2)))
+        return number(cell, max(decimals, min(5, decimals_for(abs(cell)) - 1)))
 
     return [text(cell) for cell in column]
 

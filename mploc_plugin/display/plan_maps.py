@@ -20,13 +20,18 @@ class PlanMaps:
     def __init__(self, plan: PlanSummary) -> None:
         self.plan = plan
         self.changed = _xy([s for s in plan.stores if s.role in ("new", "closed")])
-        self.frame = MapFrame(plan.demand_xy, self.changed)
+        self.frame = MapFrame(plan.demand_xy, plan.buying, self.changed)
 
     def capture(self) -> Markup:
         plan = self.plan
         top, top_label = _scale_end(plan.capture)
         surface = self.frame.surface(plan.capture / top, palette.CAPTURE)
-        key = ramp_key(tr("The chain's capture:"), palette.CAPTURE, "0%", top_label + "%")
+        key = ramp_key(
+            tr("The chain's capture:"),
+            palette.CAPTURE,
+            "0%",
+            _or_more(top_label + "%", plan.capture, top),
+        )
         return self._figure(tr("Map of the chain's capture"), surface, key, everything=True)
 
     def change(self) -> Markup:
@@ -37,7 +42,9 @@ class PlanMaps:
             low = MINUS + top_label
         else:
             ramp, values, low = palette.GAIN, change / top, "0"
-        key = ramp_key(tr("Change in capture, in points:"), ramp, low, "+" + top_label)
+        key = ramp_key(
+            tr("Change in capture, in points:"), ramp, low, _or_more("+" + top_label, change, top)
+        )
         surface = self.frame.surface(values, ramp)
         return self._figure(tr("Map of the change in capture"), surface, key, everything=False)
 
@@ -78,6 +85,10 @@ class PlanMaps:
 
 def _xy(stores: Sequence[StoreRow]) -> np.ndarray:
     return np.array([(store.x, store.y) for store in stores], dtype=float).reshape(-1, 2)
+
+
+def _or_more(label: str, values: np.ndarray, end: float) -> str:
+    return tr("{value} or more").format(value=label) if values.max() > end else label
 
 
 def _scale_end(fractions: np.ndarray) -> tuple[float, str]:

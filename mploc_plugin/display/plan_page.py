@@ -134,12 +134,13 @@ def _new_stores(new: Sequence[StoreRow], total: float) -> Markup:
 
 
 def _cannibalisation(new: Sequence[StoreRow]) -> Markup:
+    sales = sum(store.sales for store in new)
     caption = tr(
-        "Of the new stores' gross sales of {sales}, {own} ({part}) come from the chain's own "
-        "stores."
+        "The new stores sell {sales} in all. Of that, {own} ({part}) is taken from the chain's "
+        "own stores."
     ).format(
-        sales=number(sum(store.sales for store in new)),
-        own=number(sum(store.from_own for store in new)),
+        sales=number(sales),
+        own=number(sum(store.from_own for store in new), wording.decimals_for(sales)),
         part=percent(_cannibalised(new)),
     )
     if len(new) > 2 * ROWS_SHOWN:

@@ -104,7 +104,9 @@ def _gains(series: Sequence[Series]) -> Markup:
 
 def _sites(sweep: SweepSummary, series: Sequence[Series]) -> Markup:
     """A map of the largest plans, with the smaller ones folded away below it."""
-    frame = MapFrame(sweep.demand_xy, np.vstack([plan.sites_xy for plan in sweep.plans]))
+    frame = MapFrame(
+        sweep.demand_xy, sweep.buying, np.vstack([plan.sites_xy for plan in sweep.plans])
+    )
     layers, keys = [frame.surface(np.zeros(len(sweep.buying)), palette.CAPTURE)], []
     for role, name, xy, largest in (
         ("rival", tr("Competitor"), sweep.competitors_xy, 3.5),

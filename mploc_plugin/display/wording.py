@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+from collections.abc import Callable
+from fractions import Fraction
 
 from ..i18n import tr
 
@@ -12,10 +13,14 @@ MINUS = "\N{MINUS SIGN}"
 # Shares closer than this differ by rounding only.
 SAME_SHARE = 1e-12
 
+Rounding = Callable[[Fraction], int]
 
-def _hundredths(fraction: float, decimals: int, rounding: str = ROUND_HALF_EVEN) -> str:
-    exact = Decimal(float(fraction)).quantize(Decimal(10) ** -(decimals + 2), rounding)
-    return f"{exact * 100 + 0:.{decimals}f}".replace("-", MINUS)  # + 0 turns -0 into 0
+
+def _hundredths(fraction: float | Fraction, decimals: int, rounding: Rounding = round) -> str:
+    """Rounded in exact arithmetic, so that rounding up never ends below the value."""
+    exact = fraction if isinstance(fraction, Fraction) else Fraction(float(fraction))
+    steps = rounding(exact * 10 ** (decimals + 2))
+    return f"{steps / 10**decimals:.{decimals}f}".replace("-", MINUS)
 
 
 def _with_plus(text: str) -> str:
@@ -61,24 +66,24 @@ def share_decimals(share_before: float, share: float) -> int:
 def bound_sentences(share_before: float, share: float, upper_bound: float) -> list[str]:
     """What a proof shows. Limits and gaps are rounded up, so the words stay true."""
     decimals = share_decimals(share_before, share)
-    bound = min(1.0, max(upper_bound, share))
+    bound = Fraction(min(1.0, max(upper_bound, share)))
     sentences = [
         tr("No plan can capture more than {bound}; this one captures {share}.").format(
-            bound=_hundredths(bound, decimals, ROUND_CEILING) + "%", share=percent(share, decimals)
+            bound=_hundredths(bound, decimals, math.ceil) + "%", share=percent(share, decimals)
         )
     ]
-    most = bound - share_before
+    most = bound - Fraction(share_before)
     if most > SAME_SHARE:
-        gap = min(1.0, (bound - share) / most)
+        gap = min(Fraction(1), (bound - Fraction(share)) / most)
         gap_decimals = 1 if gap >= 0.001 else 3
         sentences.append(
             tr(
                 "No plan can gain more than {most} points; this one gains at least {part} of "
                 "that, a gap of at most {gap}."
             ).format(
-                most=_hundredths(most, decimals, ROUND_CEILING),
-                part=_hundredths(1 - gap, gap_decimals, ROUND_FLOOR) + "%",
-                gap=_hundredths(gap, gap_decimals, ROUND_CEILING) + "%",
+                most=_hundredths(most, decimals, math.ceil),
+                part=_hundredths(1 - gap, gap_decimals, math.floor) + "%",
+                gap=_hundredths(gap, gap_decimals, math.ceil) + "%",
             )
         )
     return sentences
