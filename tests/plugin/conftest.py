@@ -4,7 +4,7 @@ import pytest
 
 pytest.importorskip("qgis.core", reason="QGIS is not installed")
 
-from qgis.core import (  # noqa: E402
+from qgis.core import (
     QgsApplication,
     QgsFeature,
     QgsField,
@@ -15,9 +15,9 @@ from qgis.core import (  # noqa: E402
     QgsProject,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QVariant  # noqa: E402
+from qgis.PyQt.QtCore import QVariant
 
-from mploc_plugin.feedback import RunFeedback  # noqa: E402
+from mploc_plugin.feedback import RunFeedback
 
 FIELD_TYPES = {str: QVariant.String, int: QVariant.LongLong, bool: QVariant.Bool}
 

@@ -1,0 +1,110 @@
+"""What every algorithm does around its own work: snapshots, errors, all-or-nothing outputs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+)
+
+from ..core import Cancelled, InputError
+from ..feedback import RunFeedback
+from ..i18n import tr
+from ..reading import Snapshot
+from ..travel import add_travel_parameters, check_travel
+from ..writing import Outputs
+from .checks import inspect
+from .run import Run
+
+
+class MplocAlgorithm(QgsProcessingAlgorithm):
+    """Subclasses set NAME and write `define`, `execute`, `displayName` and `shortHelpString`."""
+
+    NAME = ""
+    TRAVEL = False  # whether it takes travel costs
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._layers: dict[str, Snapshot] = {}
+        self._problems: dict[str, str] = {}
+
+    def define(self) -> None:
+        raise NotImplementedError
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        """Does the work and returns its numbers. The ids of the outputs are added afterwards."""
+        raise NotImplementedError
+
+    def check_own(self, run: Run) -> None:
+        """Raises LayerError for a problem that shows without reading any feature."""
+
+    def name(self) -> str:
+        return self.NAME
+
+    def tags(self) -> list[str]:
+        return tr("huff,retail,store,site,location,market share,trade area,gravity").split(",")
+
+    def createInstance(self) -> MplocAlgorithm:
+        return type(self)()
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        self.define()
+        if self.TRAVEL:
+            add_travel_parameters(self)
+
+    def check(self, parameters: dict[str, Any], context: QgsProcessingContext) -> dict[str, str]:
+        """The errors that show without reading any feature, by parameter. For the main thread."""
+        layers, problems = self._inspect(parameters, context)
+        try:
+            Outputs(self, parameters, context, lambda: False).check(layers.values())
+        except InputError as error:
+            problems.setdefault(getattr(error, "parameter", ""), str(error))
+        return problems
+
+    def _inspect(
+        self, parameters: dict[str, Any], context: QgsProcessingContext
+    ) -> tuple[dict[str, Snapshot], dict[str, str]]:
+        layers, problems = inspect(self, parameters, context, self.check_own)
+        if self.TRAVEL and not problems:
+            problems = check_travel(self, parameters, context)
+        return layers, problems
+
+    def prepareAlgorithm(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: Any
+    ) -> bool:
+        # Problems wait for processAlgorithm: raised here, scripts would not get the message.
+        self._layers, self._problems = self._inspect(parameters, context)
+        return True
+
+    def processAlgorithm(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: Any
+    ) -> dict[str, Any]:
+        feedback = feedback or QgsProcessingFeedback()
+        layers, self._layers = self._layers, {}  # they hold files open
+        if self._problems:
+            parameter, message = next(iter(self._problems.items()))
+        else:
+            parameter = ""
+            try:
+                with Run(self, parameters, context, feedback, layers) as run:
+                    results = self.execute(run)
+                    if run.cancelled():
+                        raise Cancelled
+                    results.update(run.outputs.commit())
+                    feedback.setProgress(100)
+                    return results
+            except InputError as error:
+                parameter, message = getattr(error, "parameter", ""), str(error)
+            except Cancelled:
+                message = tr("The run was cancelled. Nothing was written.")
+            except MemoryError:
+                message = tr("There is not enough memory. Use fewer demand points or candidates.")
+            finally:
+                layers.clear()
+        if isinstance(feedback, RunFeedback):
+            feedback.error, feedback.error_parameter = message, parameter
+        raise QgsProcessingException(message)

@@ -1,0 +1,193 @@
+"""The result layers and the report of a plan, compared with today's market."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core import evaluate
+from ..display import Look, PlanSummary, StoreRow, Table, plan_report, plan_sentences
+from ..i18n import tr
+from ..reading import Places
+from ..reading.places import distinct
+from ..writing import Sheet, point_sheet, shape_sheet
+from .run import Run
+from .siting import cluster_names, site_coordinates
+from .stores import sizes
+from .study import Study
+
+
+@dataclass(frozen=True)
+class _Stores:
+    """Every store of today or of afterwards. The new ones come last."""
+
+    places: Places
+    roles: list[str]
+    size: np.ndarray
+    before: np.ndarray
+    sales: np.ndarray
+
+
+class Outcome:
+    """`after` is the study once stores have closed or moved; they are matched by label."""
+
+    def __init__(
+        self, run: Run, study: Study, new: Places | None, after: Study | None = None
+    ) -> None:
+        self.run, self.study, self.after = run, study, after or study
+        new = new if new is not None else Places.free(study.projection, np.empty((0, 2)), None)
+        taken = {label for side in (study, self.after) for label, _ in _existing(side)}
+        labels = [tr("New {number}").format(number=i + 1) for i in range(len(new))]
+        self.new = new.changed(names=distinct(labels, taken))
+        options: dict[str, Any] = {"threads": run.threads, "cancelled": run.cancelled}
+        sites = new.points(study.exponent) if len(new) else None
+        self.result = evaluate(self.after.market, sites, **options)
+        self.today = self.result if after is None else evaluate(study.market, None, **options)
+        self.share = float(self.result.share)
+        self.share_before = float(self.today.share_before)
+
+    def write(
+        self,
+        title: str,
+        sites: str = "OUTPUT",
+        stores: str = "STORES",
+        plan: Any = None,
+        tables: Sequence[Table] = (),
+    ) -> None:
+        """Stages the outputs that are wanted. `sites` and `stores` name their parameters."""
+        run, outputs = self.run, self.run.outputs
+        run.status(tr("Writing results…"))
+        outputs.title = title
+        bound, status = (plan.upper_bound, plan.status) if plan else (None, "complete")
+        for note in plan.notes if plan else ():
+            run.warn(note)
+        # The main output is always written; an empty extra one would only be clutter.
+        if outputs.wanted(sites) and (len(self.new) or sites == "OUTPUT"):
+            outputs.layer(sites, self._site_sheet(), Look.SITES)
+        if outputs.wanted(stores):
+            outputs.layer(stores, self._store_sheet(), Look.STORES)
+        if outputs.wanted("TRADE_AREAS"):
+            outputs.layer("TRADE_AREAS", self._demand_sheet(), Look.TRADE_AREAS)
+        if outputs.wanted("REPORT"):
+            outputs.text("REPORT", plan_report(self._summary(title, bound, status, tables)))
+        for sentence in plan_sentences(self.share_before, self.share, bound, status):
+            run.feedback.pushInfo(sentence)
+
+    @functools.cached_property
+    def _site_xy(self) -> np.ndarray:
+        return site_coordinates(self.study, self.new, self.result.at_cluster)
+
+    def _site_sheet(self) -> Sheet:
+        new = self.result.new
+        columns = {
+            "site": np.arange(1, len(self.new) + 1),
+            "size": sizes(self.new),
+            "sales": new.sales,
+            "share": new.sales / self.result.total,
+            "single": new.single,
+            "multi": new.multi,
+            "from_rival": new.from_competitors,
+            "from_own": new.from_chain,
+            "net_loss": new.loss,
+            "cluster": cluster_names(self.study, self.result.at_cluster),
+        }
+        return point_sheet(columns, self._site_xy, self.study.crs, self.new)
+
+    @functools.cached_property
+    def _stores(self) -> _Stores:
+        today, after = self.today, self.result
+        keys_today, keys_after = _existing(self.study), _existing(self.after)
+        before = dict(zip(keys_today, np.r_[today.chain.before, today.competitors.before]))
+        sales = dict(zip(keys_after, np.r_[after.chain.sales, after.competitors.sales]))
+        gone = [row for row, key in enumerate(keys_today) if key not in sales]
+        keys = keys_after + [keys_today[row] for row in gone]
+        parts = [_all_stores(self.after), _all_stores(self.study).take(gone), self.new]
+        roles = ["closed" if key[1] == "own" and key not in sales else key[1] for key in keys]
+        return _Stores(
+            functools.reduce(Places.joined, parts),
+            roles + ["new"] * len(self.new),
+            np.concatenate([sizes(part) for part in parts]),
+            np.r_[[before.get(key, 0.0) for key in keys], np.zeros(len(self.new))],
+            np.r_[[sales.get(key, 0.0) for key in keys], after.new.sales],
+        )
+
+    def _store_sheet(self) -> Sheet:
+        stores = self._stores
+        change = stores.sales - stores.before
+        columns = {
+            "role": stores.roles,
+            "store": stores.places.labels,
+            "sales_old": stores.before,
+            "sales": stores.sales,
+            "change": change,
+            "change_pct": 100 * change / np.where(stores.before > 0, stores.before, np.nan),
+        }
+        xy = self.study.coordinates(stores.places)
+        xy[len(xy) - len(self.new) :] = self._site_xy
+        return point_sheet(columns, xy, self.study.crs, stores.places)
+
+    def _demand_sheet(self) -> Sheet:
+        nobody = [(None, None)]  # index -1: the demand reaches no store
+        new = [(label, "new") for label in self.new.labels]
+        today = np.array([*_existing(self.study), *nobody], dtype=object)
+        after = np.array([*_existing(self.after), *new, *nobody], dtype=object)
+        columns = {
+            "buying": sizes(self.study.demand),
+            "capt_old": self.today.capture_before,
+            "capture": self.result.capture,
+            "capt_gain": self.result.capture - self.today.capture_before,
+            "store_old": today[self.today.likely_before, 0],
+            "store": after[self.result.likely, 0],
+            "role": after[self.result.likely, 1],
+        }
+        return shape_sheet(columns, self.study.demand)
+
+    def _summary(
+        self, title: str, bound: float | None, status: str, tables: Sequence[Table]
+    ) -> PlanSummary:
+        stores, new, study = self._stores, self.result.new, self.study
+        clusters = [name or "" for name in cluster_names(study, self.result.at_cluster)]
+        details: list[tuple[Any, ...]] = [()] * (len(stores.roles) - len(self.new))
+        details += zip(new.multi, new.from_competitors, new.from_chain, new.loss, clusters)
+        rows = zip(
+            stores.places.labels,
+            stores.roles,
+            *stores.places.xy.T.tolist(),
+            stores.size.tolist(),
+            stores.before.tolist(),
+            stores.sales.tolist(),
+        )
+        return PlanSummary(
+            title=title,
+            stores=[StoreRow(*row, *detail) for row, detail in zip(rows, details)],
+            demand_xy=study.demand.xy,
+            buying=sizes(study.demand),
+            capture_before=self.today.capture_before,
+            capture=self.result.capture,
+            share_before=self.share_before,
+            share=self.share,
+            clusters_xy=study.clusters.xy if study.clusters else None,
+            upper_bound=bound,
+            status=status,
+            notes=self.run.notes,
+            settings=study.settings,
+            tables=tables,
+        )
+
+
+def _all_stores(study: Study) -> Places:
+    return study.chain.joined(study.competitors) if study.chain else study.competitors
+
+
+def _existing(study: Study) -> list[tuple[str, str]]:
+    """Label and role of each store, in the core's order."""
+    own = [(label, "own") for label in (study.chain.labels if study.chain else ())]
+    return own + [(label, "rival") for label in study.competitors.labels]
+
+
+def stores_title(count: int) -> str:
+    return tr("1 new store") if count == 1 else tr("{count} new stores").format(count=count)

@@ -1,0 +1,144 @@
+"""One run of an algorithm: its inputs, its messages, its threads and its outputs."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any, Callable
+
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingFeedback
+
+from ..feedback import RunFeedback
+from ..i18n import tr
+from ..pool import PoolExecutor, thread_count
+from ..reading import LayerError, Reader, Snapshot
+from ..reading.numbers import NumberFormat
+from ..reading.rows import plain
+from ..writing import Outputs
+from .kernels import load_kernels
+
+EFFORTS = ("quick", "normal", "thorough")
+SEARCH_PROGRESS = (5.0, 90.0)  # percent; reading comes before, writing after
+
+
+class Run:
+    """Use it in a `with` block, which cleans up drafts and threads however the run ends."""
+
+    def __init__(
+        self,
+        algorithm: QgsProcessingAlgorithm,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback,
+        layers: dict[str, Snapshot],
+    ) -> None:
+        self.algorithm = algorithm
+        self.parameters = parameters
+        self.context = context
+        self.feedback = feedback
+        self.notes: list[str] = []
+        self.threads = thread_count()
+        self.cancelled: Callable[[], bool] = feedback.isCanceled
+        self._layers = layers
+        self._executor: PoolExecutor | None = None
+
+    @functools.cached_property
+    def outputs(self) -> Outputs:
+        return Outputs(self.algorithm, self.parameters, self.context, self.cancelled)
+
+    @property
+    def reader(self) -> Reader:
+        number_format = NumberFormat(self.integer("NUMBER_FORMAT"))
+        return Reader(self.warn, self.cancelled, number_format, self.context.transformContext())
+
+    def __enter__(self) -> Run:
+        try:
+            self.outputs.open(self._layers.values())
+        except BaseException:
+            self.outputs.close()
+            raise
+        return self
+
+    def __exit__(self, *exception: Any) -> None:
+        if self._executor is not None:
+            self._executor.shutdown(cancel_futures=True)
+        self.outputs.close()
+
+    # A parameter that the algorithm lacks reads as empty, so algorithms can share code.
+
+    def has(self, name: str) -> bool:
+        return self.algorithm.parameterDefinition(name) is not None
+
+    def layer(self, name: str) -> Snapshot | None:
+        return self._layers.get(name)
+
+    def number(self, name: str) -> float | None:
+        if not self.has(name):
+            return None
+        definition = self.algorithm.parameterDefinition(name)
+        value = self.parameters.get(name)
+        if hasattr(value, "valueAsString"):  # a QgsProperty
+            value = value.value(self.context.expressionContext())[0]
+        if plain(value) is None or value == "":
+            value = plain(definition.defaultValue())
+        try:
+            return None if value is None else float(value)
+        except (TypeError, ValueError):  # QGIS would fall back on the default without a word
+            message = tr("“{input}” is “{value}”, which is not a number. Write it like 0.5.")
+            raise LayerError(
+                name, message.format(input=definition.description(), value=value)
+            ) from None
+
+    def integer(self, name: str) -> int:
+        if self.has(name) and self.algorithm.parameterDefinition(name).type() == "enum":
+            return self.algorithm.parameterAsEnum(self.parameters, name, self.context)
+        return round(self.number(name) or 0)
+
+    def text(self, name: str) -> str:
+        if not self.has(name):
+            return ""
+        if self.algorithm.parameterDefinition(name).type() == "expression":
+            return self.algorithm.parameterAsExpression(self.parameters, name, self.context).strip()
+        return self.algorithm.parameterAsString(self.parameters, name, self.context)
+
+    def flag(self, name: str) -> bool:
+        return self.has(name) and self.algorithm.parameterAsBoolean(
+            self.parameters, name, self.context
+        )
+
+    def warn(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+            self.feedback.pushWarning(text)
+
+    def status(self, text: str) -> None:
+        self.feedback.setProgressText(text)
+
+    def stopping(self) -> bool:
+        """Whether a search should end now, with the best plan that it has."""
+        return self.cancelled() or getattr(self.feedback, "finishing", False)
+
+    def progress(self, start: float, end: float) -> Callable[..., None]:
+        """A callback for the core, whose work spans that part of the progress bar."""
+
+        def report(fraction: float, best_share: float | None = None) -> None:
+            self.feedback.setProgress(start + (end - start) * fraction)
+            if best_share is not None and isinstance(self.feedback, RunFeedback):
+                self.feedback.set_best_share(float(best_share))
+
+        return report
+
+    def load_backend(self) -> None:
+        load_kernels(self.feedback, self.stopping)
+
+    def search_options(self) -> dict[str, Any]:
+        """The keyword arguments that all of the core's searches take."""
+        self._executor = self._executor or PoolExecutor(self.threads)
+        return {
+            "effort": EFFORTS[self.integer("EFFORT")],
+            "time_limit": self.number("TIME_LIMIT") or None,
+            "seed": self.integer("SEED"),
+            "executor": self._executor,
+            "threads": self.threads,
+            "progress": self.progress(*SEARCH_PROGRESS),
+            "cancelled": self.stopping,
+        }

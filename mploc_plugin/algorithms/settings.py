@@ -1,0 +1,44 @@
+"""A run's settings in words, for its report."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from qgis.core import QgsProcessingParameterDefinition
+
+from ..i18n import tr
+from .run import Run
+
+
+def describe(run: Run, used: Mapping[str, float]) -> list[tuple[str, str]]:
+    """Label and value of each input that is set. `used` holds the values behind empty ones."""
+    settings = []
+    for definition in run.algorithm.parameterDefinitions():
+        name = definition.name()
+        text = f"{used[name]:g}" if name in used else _text(run, definition)
+        if text:
+            settings.append((definition.description(), text))
+    return settings
+
+
+def _text(run: Run, definition: Any) -> str:
+    name, kind = definition.name(), definition.type()
+    advanced = definition.flags() & QgsProcessingParameterDefinition.Flag.FlagAdvanced
+    if kind == "source":
+        layer = run.layer(name)  # by name, since a source may hold a password
+        if layer is None or layer.selection is None:
+            return layer.name if layer else ""
+        return tr("{name} ({count:,} selected)").format(name=layer.name, count=layer.count)
+    if kind in ("field", "expression"):
+        return run.text(name) if run.layer(definition.parentLayerParameterName()) else ""
+    if kind == "string":
+        return run.text(name)
+    if kind == "boolean":
+        return tr("Yes") if run.flag(name) else ""
+    if kind in ("number", "enum"):
+        value = run.number(name) if kind == "number" else run.integer(name)
+        if value is None or (advanced and value == definition.defaultValue()):
+            return ""
+        return f"{value:.10g}" if kind == "number" else definition.options()[int(value)]
+    return ""

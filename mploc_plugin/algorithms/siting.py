@@ -1,0 +1,82 @@
+"""Where new stores may go, as options for the core, and its plans as places again."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..i18n import tr
+from ..reading import LayerError, Places
+from ..reading.problems import counted
+from ..reading.regions import Ground
+from .run import Run
+from .study import Study
+
+
+@dataclass(frozen=True)
+class Siting:
+    study: Study
+    candidates: Places | None
+    options: dict[str, Any]
+
+    def sites(self, plan: Any) -> Places:
+        """The plan's new stores. One on a candidate or a cluster has its exact coordinates."""
+        if self.candidates is not None:
+            return self.candidates.take(() if plan.candidates is None else plan.candidates)
+        size = np.full(len(plan.sites), self.study.new_size)
+        return Places.free(self.study.projection, plan.sites, size)
+
+    def require(self, count: int) -> None:
+        if self.candidates is not None and len(self.candidates) < count:
+            message = tr(
+                "only {usable:,} of its sites can be used, too few for {count:,} new stores. Open "
+                "fewer stores or add sites."
+            )
+            layer = self.candidates.layers[0]
+            raise layer.error(message.format(usable=len(self.candidates), count=count))
+
+
+def read_ground(run: Run, study: Study, *others: Places | None) -> Ground:
+    around = np.vstack([places.xy for places in (study.demand, study.clusters, *others) if places])
+    return Ground(run.reader, run.layer("REGION"), run.layer("EXCLUDE"), study.projection, around)
+
+
+def read_siting(run: Run, study: Study) -> Siting:
+    candidates = study.read_stores(run, "CANDIDATES", "CANDIDATE_WEIGHT")
+    ground = read_ground(run, study, candidates)
+    options: dict[str, Any] = {"min_spacing": run.number("MIN_SPACING") or 0.0}
+    if candidates is None:
+        options.update(attractiveness=study.new_size**study.exponent, region=ground.shape())
+        return Siting(study, None, options)
+    layer, allowed = candidates.layers[0], ground.allows(candidates)
+    if not allowed.any():
+        raise layer.error(tr("all of its sites are outside the region or in excluded areas."))
+    if not allowed.all():
+        message = tr("left out {features} outside the region or in excluded areas.")
+        run.warn(layer.about(message.format(features=counted(candidates.fids[~allowed]))))
+    candidates = candidates.take(allowed)
+    return Siting(study, candidates, {**options, "candidates": candidates.points(study.exponent)})
+
+
+def require_candidates_for_travel(run: Run) -> None:
+    if (run.layer("ROADS") or run.layer("COST_TABLE")) and not run.layer("CANDIDATES"):
+        raise LayerError(
+            "CANDIDATES",
+            tr("With roads or a cost table, new stores are chosen from candidate sites. Add some."),
+        )
+
+
+def site_coordinates(study: Study, sites: Places, at_cluster: np.ndarray) -> np.ndarray:
+    """In the outputs' CRS. The way through kilometres and back would miss a cluster by a hair."""
+    xy = study.coordinates(sites)
+    on_cluster = (np.asarray(at_cluster) >= 0) & (not sites.layers)
+    if study.clusters is not None and on_cluster.any():
+        xy[on_cluster] = study.coordinates(study.clusters.take(np.asarray(at_cluster)[on_cluster]))
+    return xy
+
+
+def cluster_names(study: Study, at_cluster: np.ndarray) -> list[str | None]:
+    labels = study.clusters.labels if study.clusters else ()
+    return [labels[index] if index >= 0 else None for index in at_cluster]

@@ -1,0 +1,177 @@
+"""From the layers that the user chose to the core's Market."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem
+
+from ..core import Market
+from ..i18n import tr
+from ..reading import LocalProjection, Places
+from ..reading.places import distinct
+from ..reading.problems import counted
+from ..travel import id_field, read_costs
+from .checks import check_count
+from .run import Run
+from .settings import describe
+from .stores import median_size, split_stores, warn_of_odd_size
+
+DECAYS = ("power", "exponential")
+DEFAULT_LAMBDA = {"power": 2.0, "exponential": 0.5}
+NEW_STORE_LAYERS = {"CANDIDATES": "CANDIDATE_WEIGHT", "SITES": "SITE_WEIGHT"}
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A market, and the features behind its points, in the same order."""
+
+    market: Market
+    demand: Places
+    competitors: Places
+    chain: Places | None
+    clusters: Places | None
+    exponent: float
+    new_size: float  # of a new store that has none of its own, in the user's unit
+    settings: list[tuple[str, str]] = field(default_factory=list)
+    _stores: dict[str, Places] = field(default_factory=dict)
+
+    @property
+    def projection(self) -> LocalProjection:
+        return self.demand.projection
+
+    @property
+    def crs(self) -> QgsCoordinateReferenceSystem:
+        """Of the outputs."""
+        return self.demand.layers[0].crs
+
+    def coordinates(self, places: Places) -> np.ndarray:
+        return places.coordinates(self.crs)
+
+    def changed(self, **stores: Any) -> Study:
+        """The same study with other `competitors` or another `chain` (None for no stores)."""
+        stores = {name: places if places else None for name, places in stores.items()}
+        points = {name: p.points(self.exponent) if p else None for name, p in stores.items()}
+        return replace(self, market=self.market.replace(**points), **stores)
+
+    def read_stores(self, run: Run, name: str, weight: str) -> Places | None:
+        """The places of another layer parameter, as stores: every one has a size."""
+        places = self._stores.get(name) or read_places(run, name, self.projection, weight)
+        if places is None:
+            return None
+        if places.size is None:
+            return places.changed(size=np.full(len(places), self.new_size))
+        subject = tr("The median size in “{name}”").format(name=places.layers[0].name)
+        warn_of_odd_size(run, median_size(places), self.competitors, subject)
+        return places
+
+
+def read_places(
+    run: Run, name: str, projection: LocalProjection | None, weight: str, label: str = ""
+) -> Places | None:
+    """The places of the layer parameter `name`, sized by the field parameter `weight`."""
+    layer = run.layer(name)
+    if layer is None:
+        return None
+    label = label if label and layer.fields.lookupField(label) >= 0 else ""
+    places = run.reader.places(layer, projection, run.text(weight), label, id_field(run, name))
+    check_count(layer, len(places))  # some providers cannot count beforehand
+    if name in ("DEMAND", "CLUSTERS") and places.size is not None and not places.size.any():
+        message = tr("field “{field}” is 0 in every feature. Choose another field.")
+        raise layer.error(message.format(field=run.text(weight)))
+    return places
+
+
+def read_study(run: Run) -> Study:
+    run.status(tr("Reading layers…"))
+    demand = read_places(run, "DEMAND", None, "DEMAND_WEIGHT")
+    projection, name = demand and demand.projection, run.text("STORE_NAME")
+    stores = read_places(run, "COMPETITORS", projection, "COMPETITOR_WEIGHT", name)
+    if demand is None or stores is None:
+        raise ValueError("checks.inspect lets no run start without these two layers")
+    rivals, chain = split_stores(
+        run, stores, read_places(run, "CHAIN", projection, "CHAIN_WEIGHT", name)
+    )
+    clusters = read_places(run, "CLUSTERS", projection, "CLUSTER_WEIGHT", run.text("CLUSTER_NAME"))
+    if clusters is not None:
+        clusters = clusters.changed(names=distinct(clusters.labels))
+    others = {
+        layer: places
+        for layer, weight in NEW_STORE_LAYERS.items()
+        if (places := read_places(run, layer, projection, weight))
+    }
+    every_store = [places for places in (rivals, chain, *others.values()) if places]
+    costs = read_costs(run, demand.projection, demand, every_store, clusters)
+
+    exponent = run.number("SIZE_EXPONENT")
+    exponent = 1.0 if exponent is None else exponent
+    decay = DECAYS[run.integer("DECAY")]
+    per_km = costs.per_distance if costs is not None and decay == "exponential" else 1.0
+    market = Market(
+        demand.points(),
+        rivals.points(exponent),
+        clusters.points() if clusters else None,
+        chain.points(exponent) if chain else None,
+        decay=decay,
+        lam=run.number("LAMBDA") or DEFAULT_LAMBDA[decay] / per_km,
+        multipurpose=run.number("MULTIPURPOSE") or 0.0,
+        area=_area(run, demand),
+        costs=costs,
+    )
+    if decay == "exponential":
+        _check_scale(run, market.lam, per_km, demand.projection.radius, len(stores))
+    new_size = run.number("ATTRACTIVENESS")
+    if new_size:
+        warn_of_odd_size(run, new_size, rivals, tr("The size of a new store"))
+    new_size = new_size or (median_size(chain) if chain else 0.0) or median_size(rivals)
+    settings = describe(run, {"LAMBDA": market.lam, "ATTRACTIVENESS": new_size})
+    run.feedback.pushInfo(
+        tr(
+            "Read {demand:,} demand points, {rivals:,} competitors, {own:,} own stores and "
+            "{clusters:,} clusters."
+        ).format(
+            demand=len(demand),
+            rivals=len(rivals),
+            own=len(chain or ()),
+            clusters=len(clusters or ()),
+        )
+    )
+    return Study(market, demand, rivals, chain, clusters, exponent, new_size, settings, others)
+
+
+def _area(run: Run, demand: Places) -> float | np.ndarray | None:
+    given = run.number("STUDY_AREA")
+    if given is not None or demand.area is None:
+        return given
+    bare = demand.area == 0
+    if not bare.any():
+        return demand.area
+    typical = float(np.median(demand.area[~bare]))
+    message = tr("there is no area in {features}. Each gets the median area, {area:.3g} km².")
+    message = message.format(features=counted(demand.fids[bare]), area=typical)
+    run.warn(demand.layers[0].about(message))
+    return np.where(bare, typical, demand.area)
+
+
+def _check_scale(run: Run, lam: float, per_km: float, radius: float, stores: int) -> None:
+    """An exponential λ has a unit, and one meant for metres or for another map is far off."""
+    if not radius:
+        return
+    halving = math.log(2) / (2 * lam * per_km)  # km, one way
+    spacing = radius / math.sqrt(stores)
+    if halving > 20 * radius:
+        effect = tr("distance hardly matters")
+    elif halving < spacing / 40:
+        effect = tr("nearly everyone goes to the nearest store, whatever its size")
+    else:
+        return
+    message = tr(
+        "With an exponential λ of {lam:g}, a store's pull halves every {halving:.3g} km, in a "
+        "market {width:.3g} km wide: {effect}. λ is per km (or minute) of the round trip; about "
+        "{usual:.1g} would suit this map."
+    )
+    usual = 1 / (2 * spacing * per_km)
+    run.warn(message.format(lam=lam, halving=halving, width=2 * radius, effect=effect, usual=usual))

@@ -1,0 +1,40 @@
+"""The Processing provider."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from qgis.core import QgsProcessingProvider
+from qgis.PyQt.QtGui import QIcon
+
+from .algorithms.evaluate import Evaluate
+from .algorithms.locate import Locate
+from .algorithms.opportunity import Opportunity
+from .algorithms.sweep import Sweep
+from .i18n import tr
+
+ALGORITHMS = (Locate, Evaluate, Opportunity, Sweep)
+
+
+class MplocProvider(QgsProcessingProvider):
+    def id(self) -> str:
+        return "mploc"
+
+    def name(self) -> str:
+        return "mploc"
+
+    def longName(self) -> str:
+        return tr("mploc: retail store location")
+
+    def svgIconPath(self) -> str:
+        return str(Path(__file__).with_name("icon.svg"))
+
+    def icon(self) -> QIcon:
+        return QIcon(self.svgIconPath())
+
+    def supportsNonFileBasedOutput(self) -> bool:
+        return True
+
+    def loadAlgorithms(self) -> None:
+        for algorithm in ALGORITHMS:
+            self.addAlgorithm(algorithm())

@@ -1,0 +1,19 @@
+"""The one way in: QGIS layers to checked arrays in kilometres."""
+
+from .places import Places
+from .problems import LayerError, listing
+from .projection import LocalProjection
+from .reader import Reader
+from .rows import Rows
+from .snapshot import Snapshot, take_snapshot
+
+__all__ = [
+    "LayerError",
+    "LocalProjection",
+    "Places",
+    "Reader",
+    "Rows",
+    "Snapshot",
+    "listing",
+    "take_snapshot",
+]

@@ -1,0 +1,82 @@
+"""Raw columns as weights, or as names and ids."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..i18n import tr
+from .numbers import NumberFormat, UnreadableNumbers, parse_column, tidy
+from .problems import LayerError, counted, listing
+from .rows import Rows
+
+
+def read_numbers(rows: Rows, field: str, preference: NumberFormat) -> np.ndarray:
+    """A column of finite numbers, none negative. NULL and blank text become NaN."""
+    column = rows.columns[field]
+    if isinstance(column, np.ndarray):
+        null = np.ma.getmaskarray(column)
+        values = np.ma.filled(column.astype(float), np.nan)
+    else:
+        if not set(map(type, column)) <= {int, float, bool, type(None)}:
+            column = _parse(rows, field, preference)
+        null = np.array([value is None for value in column], dtype=bool)
+        values = np.array(column, dtype=float)
+    bad = ~null & ~(np.isfinite(values) & (values >= 0))
+    if bad.any():
+        raise rows.layer.error(
+            tr(
+                "field “{field}” is negative or not finite in {features}, such as {value:g}. "
+                "Correct those values, or set them to NULL if they stand for “unknown”."
+            ).format(field=field, features=counted(rows.fids[bad]), value=values[bad][0])
+        )
+    return values
+
+
+def read_texts(rows: Rows, field: str) -> list[str | None]:
+    """A column as text, so that ids match whether a layer holds 12, 12.0 or " 12"."""
+    column = rows.columns[field]
+    return [_text(value) for value in (column.tolist() if hasattr(column, "tolist") else column)]
+
+
+def _text(value: Any) -> str | None:
+    if value is None:
+        return None
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return str(value).strip() or None
+
+
+def _parse(rows: Rows, field: str, preference: NumberFormat) -> list[float | None]:
+    texts = ["" if value is None else tidy(str(value)) for value in rows.columns[field]]
+    try:
+        numbers = parse_column([text for text in texts if text], preference)
+    except UnreadableNumbers as problem:
+        raise _explain(rows, field, texts, problem) from None
+    return [numbers.get(text) for text in texts]
+
+
+def _explain(rows: Rows, field: str, texts: list[str], problem: UnreadableNumbers) -> LayerError:
+    messages = {
+        "text": tr(
+            "field “{field}” holds text that is not a number in {features}: {values}. "
+            "Correct or empty those values, or choose another field."
+        ),
+        "mixed": tr(
+            "field “{field}” mixes decimal points and decimal commas, as in {features}: "
+            "{values}. Write all its numbers one way."
+        ),
+        "ambiguous": tr(
+            "field “{field}” does not show whether the mark in {values} is for decimals or for "
+            "thousands, in {features}. Say which under “Numbers stored as text” (NUMBER_FORMAT)."
+        ),
+    }
+    concerned = set(problem.values)
+    return rows.layer.error(
+        messages[problem.kind].format(
+            field=field,
+            features=counted(rows.fids[[text in concerned for text in texts]]),
+            values=listing([f"“{value[:40]}”" for value in problem.values], 3),
+        )
+    )

@@ -1,0 +1,112 @@
+"""True kilometres, whatever the layers' CRSs: a map projection centred on the market."""
+
+from __future__ import annotations
+
+import math
+import struct
+
+import numpy as np
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsCoordinateTransformContext,
+    QgsCsException,
+    QgsGeometry,
+)
+
+EARTH_RADIUS = 6371.0  # km
+LINE_HEADER = struct.Struct("<BII")  # WKB: byte order, type, number of points
+
+
+def wgs84() -> QgsCoordinateReferenceSystem:
+    return QgsCoordinateReferenceSystem("EPSG:4326")
+
+
+def transform_points(xy: np.ndarray, transform: QgsCoordinateTransform) -> np.ndarray:
+    """All points in one call, as the vertices of one line. NaN where there is no answer."""
+    xy = np.ascontiguousarray(xy, dtype="<f8").reshape(-1, 2)
+    if not len(xy) or transform.isShortCircuited():
+        return xy.copy()
+    line = QgsGeometry()
+    line.fromWkb(LINE_HEADER.pack(1, 2, len(xy)) + xy.tobytes())
+    try:
+        line.transform(transform)
+    except QgsCsException:
+        if len(xy) == 1:
+            return np.full((1, 2), np.nan)
+        return np.vstack([transform_points(half, transform) for half in np.array_split(xy, 2)])
+    moved = np.frombuffer(line.asWkb().data(), "<f8", offset=LINE_HEADER.size).reshape(-1, 2)
+    return np.where(np.isfinite(moved), moved, np.nan)
+
+
+def directions(lonlat: np.ndarray) -> np.ndarray:
+    """Unit vectors from the Earth's centre, which know nothing of the antimeridian."""
+    lon, lat = np.radians(lonlat).T
+    ring = np.cos(lat)
+    return np.column_stack([ring * np.cos(lon), ring * np.sin(lon), np.sin(lat)])
+
+
+class LocalProjection:
+    """Lambert's azimuthal equal-area projection about the mean of the given points.
+
+    Areas are exact. Lengths are within 0.01% up to 180 km from the centre and 0.1% up to 570 km.
+    Every layer goes through WGS 84, so the project's choice of datum shifts applies.
+    """
+
+    def __init__(self, lonlat: np.ndarray, context: QgsCoordinateTransformContext) -> None:
+        self.context = context
+        self._transforms: dict[tuple[str, bool], list[QgsCoordinateTransform]] = {}
+        # A sample is enough for a centre. Rounding gives the same one in every CRS.
+        x, y, z = directions(lonlat[:: len(lonlat) // 10_000 + 1]).mean(axis=0)
+        self.longitude = round(math.degrees(math.atan2(y, x)), 2)
+        self.latitude = round(math.degrees(math.atan2(z, math.hypot(x, y))), 2)
+        self.crs = QgsCoordinateReferenceSystem.fromProj(
+            f"+proj=laea +lat_0={self.latitude} +lon_0={self.longitude} "
+            "+datum=WGS84 +units=m +no_defs"
+        )
+        self.radius = 0.0  # km from the centre to the farthest demand, set once that is read
+
+    def distortion(self) -> float:
+        """The largest relative error of a length within `radius`."""
+        half_sine = min(self.radius / (2 * EARTH_RADIUS), 0.999)
+        return 1 / math.sqrt(1 - half_sine**2) - 1
+
+    def to_km(self, xy: np.ndarray, crs: QgsCoordinateReferenceSystem) -> np.ndarray:
+        for step in self.steps(crs):
+            xy = transform_points(xy, step)
+        return xy / 1000
+
+    def from_km(self, xy: np.ndarray, crs: QgsCoordinateReferenceSystem) -> np.ndarray:
+        xy = np.asarray(xy, dtype=float) * 1000
+        for step in self.steps(crs, back=True):
+            xy = transform_points(xy, step)
+        return xy
+
+    def convert(
+        self,
+        xy: np.ndarray,
+        source: QgsCoordinateReferenceSystem,
+        target: QgsCoordinateReferenceSystem,
+    ) -> np.ndarray:
+        """From one layer's CRS to another's as QGIS would draw it; unchanged if they are equal."""
+        return transform_points(xy, QgsCoordinateTransform(source, target, self.context))
+
+    def geometry_to_metres(
+        self, geometry: QgsGeometry, crs: QgsCoordinateReferenceSystem
+    ) -> QgsGeometry:
+        """A copy in this projection, vertex by vertex. May raise QgsCsException."""
+        moved = QgsGeometry(geometry)
+        for step in self.steps(crs):
+            moved.transform(step)
+        return moved
+
+    def steps(
+        self, crs: QgsCoordinateReferenceSystem, back: bool = False
+    ) -> list[QgsCoordinateTransform]:
+        """The transforms that lead from `crs` to metres in this projection, or back."""
+        key = (crs.authid() or crs.toWkt(), back)
+        if key not in self._transforms:
+            route = [self.crs, wgs84(), crs] if back else [crs, wgs84(), self.crs]
+            steps = [QgsCoordinateTransform(a, b, self.context) for a, b in zip(route, route[1:])]
+            self._transforms[key] = [step for step in steps if not step.isShortCircuited()]
+        return self._transforms[key]

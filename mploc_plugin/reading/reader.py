@@ -1,0 +1,183 @@
+"""What algorithms read layers with. Whatever it leaves out, it counts in a warning."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Callable
+
+import numpy as np
+from qgis.core import (
+    QgsCoordinateTransformContext,
+    QgsExpression,
+    QgsExpressionContext,
+    QgsGeometry,
+)
+
+from ..i18n import tr
+from . import geography
+from .columns import read_numbers, read_texts
+from .numbers import NumberFormat
+from .places import Places
+from .problems import LayerError, counted
+from .projection import LocalProjection, wgs84
+from .rows import Rows, plain, read_rows, watched
+from .shapes import LINE, POINT, centre_and_area, first_vertices
+from .snapshot import Snapshot
+
+
+@dataclass
+class Reader:
+    warn: Callable[[str], None]
+    cancelled: Callable[[], bool] = lambda: False
+    number_format: NumberFormat = NumberFormat.DETECT
+    context: QgsCoordinateTransformContext = field(default_factory=QgsCoordinateTransformContext)
+
+    def rows(self, layer: Snapshot, fields: Sequence[str], geometry: bool = False) -> Rows:
+        return read_rows(layer, [name for name in fields if name], geometry, self.cancelled)
+
+    def numbers(self, rows: Rows, field: str) -> np.ndarray:
+        return read_numbers(rows, field, self.number_format)
+
+    def texts(self, rows: Rows, field: str) -> list[str | None]:
+        return read_texts(rows, field)
+
+    def matches(self, layer: Snapshot, expression: str, parameter: str) -> set[int]:
+        """The ids of the features for which a QGIS expression is true."""
+        compiled, scope = compile_expression(layer, expression, parameter)
+        found = set()
+        for feature in watched(layer.features(), self.cancelled):
+            scope.setFeature(feature)
+            value = plain(compiled.evaluate(scope))
+            if compiled.hasEvalError():
+                problem = tr("the expression {expression} fails on feature id {id}: {reason}")
+                reason = compiled.evalErrorString()
+                problem = problem.format(expression=expression, id=feature.id(), reason=reason)
+                raise LayerError(parameter, layer.about(problem))
+            if _is_true(value):
+                found.add(feature.id())
+        return found
+
+    def places(
+        self,
+        layer: Snapshot,
+        projection: LocalProjection | None = None,
+        weight: str = "",
+        name: str = "",
+        id: str = "",
+    ) -> Places:
+        """One place per usable feature. Without `projection` the layer is the demand."""
+        geography.check_has_places(layer)
+        rows = self.rows(layer, [weight, name, id], geometry=True)
+        if not len(rows):
+            raise layer.empty_error()
+        native, extended = first_vertices(rows, self.cancelled)
+        kept = np.arange(len(rows))
+        missing = ~(np.isfinite(native[:, 0]) & np.isfinite(native[:, 1]))
+        kept = self._without(rows, kept, missing, tr("no geometry"))
+        size = self.numbers(rows, weight) if weight else None
+        if size is not None:
+            reason = tr("no value in field “{field}”").format(field=weight)
+            kept = self._without(rows, kept, np.isnan(size[kept]), reason)
+
+        lonlat = geography.to_lonlat(layer, native[kept], rows.fids[kept], self.context)
+        stray = geography.stray_zeros(native[kept], lonlat, projection)
+        kept = self._without(rows, kept, stray, tr("the position 0, 0, far from the market"))
+        lonlat = lonlat[~stray] if stray.any() else lonlat
+
+        is_demand = projection is None
+        projection = projection or LocalProjection(lonlat, self.context)
+        places = Places(
+            projection,
+            projection.to_km(lonlat, wgs84()),
+            (layer,),
+            np.zeros(len(kept), dtype=int),
+            rows.fids[kept],
+            native[kept],
+            size=None if size is None else size[kept],
+            ids=self._kept_texts(rows, id, kept),
+            names=self._kept_texts(rows, name, kept),
+        )
+        if extended:
+            shapes = {i: extended[row] for i, row in enumerate(kept.tolist()) if row in extended}
+            places = self._centred(places, shapes, inside=not is_demand)
+        geography.check_projected(layer, places.xy, places.fids)
+        if is_demand:
+            projection.radius = float(np.hypot(*places.xy.T).max())
+            geography.check_demand_extent(places, self.warn)
+        else:
+            # A chain may well be about to enter a new town.
+            geography.check_overlap(places, self.warn, may_be_far=layer.parameter == "CHAIN")
+        return places
+
+    def _without(self, rows: Rows, kept: np.ndarray, drop: np.ndarray, reason: str) -> np.ndarray:
+        if not drop.any():
+            return kept
+        found = {"features": counted(rows.fids[kept[drop]]), "reason": reason}
+        if drop.all():
+            message = tr("nothing is left without the {features} with {reason}. Fill them in.")
+            raise rows.layer.error(message.format(**found))
+        message = tr("left out {features} with {reason}. Correct them to have them counted.")
+        self.warn(rows.layer.about(message.format(**found)))
+        return kept[~drop]
+
+    def _kept_texts(self, rows: Rows, field: str, kept: np.ndarray) -> tuple[str, ...] | None:
+        if not field:
+            return None
+        texts = self.texts(rows, field)
+        return tuple(texts[row] or "" for row in kept.tolist())
+
+    def _centred(self, places: Places, shapes: dict[int, QgsGeometry], inside: bool) -> Places:
+        """Moves polygons and multipoints from their first vertex to their centre."""
+        layer, projection = places.layers[0], places.projection
+        rows = np.array(list(shapes), dtype=int)
+        kinds = [shape.type() for shape in shapes.values()]
+        if LINE in kinds:
+            features = counted(places.fids[rows[[kind == LINE for kind in kinds]]])
+            message = tr("there are lines in {features}. Run “Centroids” to make points of them.")
+            raise layer.error(message.format(features=features))
+        if POINT in kinds:
+            features = counted(places.fids[rows[[kind == POINT for kind in kinds]]])
+            message = tr(
+                "there are several points in {features}. Each such feature counts once, at its "
+                "centre. Run “Multipart to singleparts” if the points are separate places."
+            )
+            self.warn(layer.about(message.format(features=features)))
+        steps = projection.steps(layer.crs)
+        measured = np.array(
+            [
+                centre_and_area(shape, steps, inside)
+                for shape in watched(shapes.values(), self.cancelled, every=100)
+            ]
+        ).reshape(-1, 3)
+        xy, native, area = places.xy.copy(), places.native.copy(), np.zeros(len(places))
+        xy[rows], area[rows] = measured[:, :2], measured[:, 2]
+        native[rows] = projection.from_km(xy[rows], layer.crs)
+        return places.changed(xy=xy, native=native, area=area if area.any() else None)
+
+
+def compile_expression(
+    layer: Snapshot, expression: str, parameter: str
+) -> tuple[QgsExpression, QgsExpressionContext]:
+    compiled = QgsExpression(expression)
+    scope = QgsExpressionContext(layer.scope)
+    problem = compiled.parserErrorString().strip()
+    known = {*layer.fields.names(), "#!allattributes!#"}
+    for column in sorted(compiled.referencedColumns() - known):
+        if layer.fields.lookupField(column) < 0:
+            problem = tr("there is no field “{field}”").format(field=column)
+    if problem:
+        message = tr(
+            "the expression {expression} is not valid: {problem}. Put field names in double "
+            "quotes and text in single quotes, as in \"brand\" = 'Acme'."
+        ).format(expression=expression, problem=problem)
+        raise LayerError(parameter, layer.about(message))
+    compiled.prepare(scope)
+    return compiled, scope
+
+
+def _is_true(value: object) -> bool:
+    # A yes/no column of a text file arrives as text, and any text is true to Python.
+    if isinstance(value, str):
+        return value.strip().lower() not in ("", "0", "f", "false", "n", "no")
+    return bool(value)

@@ -1,0 +1,138 @@
+"""One pass over a layer: feature ids, raw columns and geometries."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Callable, TypeVar
+
+import numpy as np
+from osgeo import gdal, ogr
+from qgis.core import QgsFeatureRequest, QgsFields, QgsGeometry
+from qgis.PyQt.QtCore import QVariant
+
+from ..core import Cancelled
+from .snapshot import Snapshot
+
+BATCH = 1000  # features between two looks at Cancel
+PLAIN_TYPES = (QVariant.Int, QVariant.LongLong, QVariant.Double, QVariant.String)
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A column is a list, with None for NULL, or a masked array. A shape is WKB, or b""."""
+
+    layer: Snapshot
+    fids: np.ndarray
+    columns: dict[str, Any]
+    shapes: list[bytes]
+
+    def __len__(self) -> int:
+        return len(self.fids)
+
+    def geometry(self, row: int) -> QgsGeometry:
+        geometry = QgsGeometry()
+        if self.shapes[row]:
+            geometry.fromWkb(self.shapes[row])
+        return geometry
+
+
+def watched(items: Iterable[T], cancelled: Callable[[], bool], every: int = BATCH) -> Iterator[T]:
+    """`items`, raising Cancelled soon after the user asks."""
+    items = iter(items)
+    while batch := list(itertools.islice(items, every)):
+        if cancelled():
+            raise Cancelled
+        yield from batch
+
+
+def plain(value: Any) -> Any:
+    """None for NULL, which is a QVariant under Qt 5."""
+    return None if isinstance(value, QVariant) and value.isNull() else value
+
+
+def read_rows(
+    layer: Snapshot, fields: Sequence[str], geometry: bool, cancelled: Callable[[], bool]
+) -> Rows:
+    indices = {field: layer.field_index(field) for field in fields}
+    rows = _read_in_bulk(layer, indices, geometry, cancelled)
+    return rows if rows is not None else _read_features(layer, indices, geometry, cancelled)
+
+
+def _read_features(
+    layer: Snapshot, indices: dict[str, int], geometry: bool, cancelled: Callable[[], bool]
+) -> Rows:
+    request = QgsFeatureRequest().setSubsetOfAttributes(list(indices.values()))
+    if not geometry:
+        request.setFlags(QgsFeatureRequest.Flag.NoGeometry)
+    fids, shapes = [], []
+    columns: list[tuple[int, list[Any]]] = [(index, []) for index in indices.values()]
+    for feature in watched(layer.features(request), cancelled):
+        fids.append(feature.id())
+        for index, column in columns:
+            column.append(feature[index])
+        if geometry:
+            shapes.append(feature.geometry().asWkb().data())
+    # A selection comes in any order, and unsaved features count down from -1. Put them in the
+    # order they would have in a saved copy, so that the same seed gives the same plan.
+    ids = np.array(fids, dtype=np.int64)
+    order = np.lexsort((np.abs(ids), ids < 0)).tolist()
+    return Rows(
+        layer,
+        ids[order],
+        {name: [plain(column[i]) for i in order] for name, (_, column) in zip(indices, columns)},
+        [shapes[i] for i in order] if geometry else [],
+    )
+
+
+def _read_in_bulk(
+    layer: Snapshot, indices: dict[str, int], geometry: bool, cancelled: Callable[[], bool]
+) -> Rows | None:
+    """Whole columns straight from GDAL, where QGIS adds nothing to what the file holds."""
+    stored = all(
+        layer.fields.fieldOrigin(index) == QgsFields.FieldOrigin.OriginProvider
+        and layer.fields.at(index).type() in PLAIN_TYPES
+        for index in indices.values()
+    )
+    available = hasattr(ogr.Layer, "GetArrowStreamAsNumPy")  # GDAL 3.6 and later
+    if not (layer.is_plain_geopackage and stored and available and layer.count > BATCH):
+        return None
+    names = {field: layer.fields.at(index).name() for field, index in indices.items()}
+    try:
+        dataset = gdal.OpenEx(layer.path, gdal.OF_VECTOR | gdal.OF_READONLY)
+        table = dataset.GetLayerByName(layer.table) if layer.table else dataset.GetLayer(0)
+        table.SetIgnoredFields([f.name for f in table.schema if f.name not in names.values()])
+        key, shape = table.GetFIDColumn(), table.GetGeometryColumn()
+        parts: dict[str, list[Any]] = {name: [] for name in (key, *names.values())}
+        shapes: list[bytes] = []
+        for batch in table.GetArrowStreamAsNumPy():
+            if cancelled():
+                raise Cancelled
+            for name, part in parts.items():
+                part.append(batch[name].copy())  # the batch's memory goes with the next one
+            if geometry:
+                shapes += _byte_strings(batch[shape])
+        columns = {field: _column(parts[name]) for field, name in names.items()}
+        fids = np.concatenate(parts[key])
+    except (AttributeError, ImportError, KeyError, RuntimeError, TypeError, ValueError):
+        return None  # a view, a locked file, GDAL built for another NumPy: QGIS can still read it
+    return Rows(layer, fids, columns, shapes) if len(fids) == layer.count else None
+
+
+def _byte_strings(column: np.ndarray) -> list[bytes]:
+    values = column.tolist()
+    if column.dtype.kind == "V" and not np.ma.is_masked(column):
+        return values
+    return [b"" if value is None else bytes(value) for value in values]
+
+
+def _column(parts: list[np.ndarray]) -> Any:
+    if all(part.dtype.kind in "iuf" for part in parts):
+        return np.ma.concatenate(parts)
+    values = (value for part in parts for value in part.tolist())
+    return [
+        value.decode(errors="replace") if isinstance(value, bytes) else value for value in values
+    ]

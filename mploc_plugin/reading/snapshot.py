@@ -1,0 +1,140 @@
+"""A layer frozen on the main thread, to be read on any other."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+from qgis.core import (
+    QgsExpressionContext,
+    QgsExpressionContextUtils,
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsFields,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProviderRegistry,
+    QgsVectorLayer,
+    QgsVectorLayerFeatureSource,
+    QgsWkbTypes,
+)
+
+from ..i18n import tr
+from .problems import LayerError, listing
+
+
+class Snapshot:
+    """A layer's features as they are now, unsaved edits, joins and filter included.
+
+    It keeps no pointer to the layer, which the user may remove during the run.
+    """
+
+    def __init__(
+        self,
+        layer: QgsVectorLayer,
+        parameter: str = "",
+        selected_only: bool = False,
+        limit: int = -1,
+        expression: str = "",
+    ) -> None:
+        self.parameter = parameter
+        self.name = layer.name()
+        self.crs = layer.crs()
+        self.fields = QgsFields(layer.fields())
+        self.wkb_type = layer.wkbType()
+        self.geometry_type = QgsWkbTypes.geometryType(self.wkb_type)
+        self.selection = set(layer.selectedFeatureIds()) if selected_only else None
+        self.filtered = bool(layer.subsetString() or expression)
+        self.scope = QgsExpressionContext(QgsExpressionContextUtils.globalProjectLayerScopes(layer))
+        self._limit = limit if limit >= 0 else None
+        self._expression = expression
+        self._source = QgsVectorLayerFeatureSource(layer)
+
+        # At most this many; -1 if the provider cannot tell.
+        self.count = layer.featureCount() if self.selection is None else len(self.selection)
+        if self._limit is not None:
+            self.count = min(self.count, self._limit)
+
+        uri = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+        self.path: str = uri.get("path") or ""
+        self.table: str = uri.get("layerName") or ""
+        self.source = layer.source()
+        # Two snapshots with the same identity mean the same feature by the same id.
+        if self.path and layer.providerType() == "ogr" and not layer.isEditable():
+            self.identity = f"{self.path}|{self.table}|{uri.get('layerId')}"
+        else:
+            self.identity = layer.id()
+        self.is_plain_geopackage = (
+            layer.providerType() == "ogr"
+            and layer.storageType() == "GPKG"
+            and not (layer.isEditable() or self.filtered or selected_only or limit >= 0)
+            and {key for key, value in uri.items() if value} <= {"path", "layerName"}
+        )
+
+    def features(self, request: QgsFeatureRequest | None = None) -> Iterator[QgsFeature]:
+        """The features. `request` may choose attributes and flags, but not filter."""
+        request = QgsFeatureRequest(request) if request else QgsFeatureRequest()
+        if self._expression:
+            request.setFilterExpression(self._expression)
+            request.setExpressionContext(self.scope)
+        elif self.selection is not None:
+            request.setFilterFids(sorted(self.selection))
+        features = self._source.getFeatures(request)
+        if self._expression and self.selection is not None:
+            features = (feature for feature in features if feature.id() in self.selection)
+        return itertools.islice(features, self._limit)
+
+    def about(self, message: str) -> str:
+        return tr("Layer “{name}”: {message}").format(name=self.name, message=message)
+
+    def error(self, message: str) -> LayerError:
+        return LayerError(self.parameter, self.about(message))
+
+    def field_index(self, field: str) -> int:
+        index = self.fields.lookupField(field)
+        if index < 0:
+            raise self.error(
+                tr("there is no field “{field}”. Choose one of: {fields}.").format(
+                    field=field, fields=listing(self.fields.names(), 20) or tr("(it has none)")
+                )
+            )
+        return index
+
+    def empty_error(self) -> LayerError:
+        if self.selection is not None and not self.selection:
+            return self.error(
+                tr("no features are selected. Select some, or untick “Selected features only”.")
+            )
+        if self.filtered:
+            return self.error(tr("its filter leaves no features. Change or clear the filter."))
+        return self.error(tr("it has no features. Choose another layer."))
+
+
+def take_snapshot(
+    algorithm: QgsProcessingAlgorithm,
+    parameters: dict[str, Any],
+    name: str,
+    context: QgsProcessingContext,
+) -> Snapshot | None:
+    """The layer given for a feature source parameter, or None if none was given."""
+    value = parameters.get(name)
+    options: tuple[Any, ...] = ()
+    if isinstance(value, QgsProcessingFeatureSourceDefinition):
+        expression = getattr(value, "filterExpression", "")  # QGIS 3.32 and later
+        options = (value.selectedFeaturesOnly, value.featureLimit, expression)
+        value = value.source
+    if hasattr(value, "valueAsString"):  # a QgsProperty
+        value = value.valueAsString(context.expressionContext(), "")[0]
+    if not isinstance(value, QgsVectorLayer) and not value:
+        return None
+    layer = algorithm.parameterAsVectorLayer({name: value}, name, context)
+    if layer is None or not layer.isValid():
+        raise LayerError(
+            name,
+            tr("{problem}. Check that it exists and that QGIS can open it.").format(
+                problem=algorithm.invalidSourceError({name: value}, name)
+            ),
+        )
+    return Snapshot(layer, name, *options)

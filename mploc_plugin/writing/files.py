@@ -1,0 +1,135 @@
+"""Files are written aside and moved into place together, so a failure damages nothing."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, Callable
+
+from qgis.core import (
+    QgsCoordinateTransformContext,
+    QgsField,
+    QgsFields,
+    QgsVectorFileWriter,
+    QgsWkbTypes,
+)
+
+from ..reading.rows import watched
+from .sheets import Sheet
+
+# What belongs to an old file, and would misdescribe or corrupt the new one.
+SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".qpj", ".cpg", ".qix", ".sbn", ".sbx")
+OWN_SIDECARS = {".shp": SHAPEFILE_PARTS, ".csv": (".csvt",)}
+ADDED_SIDECARS = ("-wal", "-shm", "-journal", ".aux.xml", ".ovr")
+
+# Formats in which a spreadsheet takes some text for a formula. XLSX marks text as text.
+FORMULAS = {"CSV": re.compile(r"\s*[=+\-@]"), "ODS": re.compile("of:=")}
+SIGNED_NUMBER = re.compile(r"\s*[+-][\d.,]*\s*")
+
+
+class StagedFile:
+    """Write to `draft`. `path` is untouched until `install`, which `restore` can undo."""
+
+    def __init__(self, path: str) -> None:
+        self.path = Path(os.path.realpath(path))
+        if self.path.is_dir() or (self.path.exists() and not os.access(self.path, os.W_OK)):
+            raise PermissionError(0, "it is a folder or read-only")
+        # Beside the target, since only a move within one disk cannot fail half-way.
+        self._folder = Path(tempfile.mkdtemp(prefix=".mploc-", dir=self.path.parent))
+        for name in ("new", "old"):
+            (self._folder / name).mkdir()
+        self.draft = self._folder / "new" / self.path.name
+        self._moves: list[tuple[Path, Path]] = []
+
+    def install(self) -> None:
+        drafts = sorted(self.draft.parent.iterdir())
+        old = {self.path.with_name(draft.name) for draft in drafts}
+        old |= {self.path.with_name(self.path.name + ending) for ending in ADDED_SIDECARS}
+        old |= {self.path.with_suffix(s) for s in OWN_SIDECARS.get(self.path.suffix.lower(), ())}
+        moves = [(path, self._folder / "old" / path.name) for path in old if path.is_file()]
+        for source, target in moves + [(new, self.path.with_name(new.name)) for new in drafts]:
+            os.replace(source, target)
+            self._moves.append((source, target))
+
+    def restore(self) -> None:
+        while self._moves:
+            source, target = self._moves[-1]
+            os.replace(target, source)
+            self._moves.pop()
+
+    def discard(self) -> None:
+        shutil.rmtree(self._folder, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def undone_on_failure(files: Sequence[StagedFile]) -> Iterator[None]:
+    try:
+        yield
+    except BaseException:
+        for file in files:
+            file.restore()
+        raise
+
+
+def vector_driver(path: Path) -> str:
+    return QgsVectorFileWriter.driverForExtension(path.suffix)
+
+
+def write_vector(
+    path: Path,
+    sheet: Sheet,
+    context: QgsCoordinateTransformContext,
+    cancelled: Callable[[], bool],
+) -> None:
+    """Writes in the format of the file's extension. Raises OSError."""
+    driver = vector_driver(path)
+    options = QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName = driver
+    options.fileEncoding = "UTF-8"  # a legacy code page would lose some names
+    options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(driver)
+    options.layerOptions = _layer_options(driver, sheet)
+    if driver in FORMULAS:
+        sheet = _defused(sheet, FORMULAS[driver])
+    writer = QgsVectorFileWriter.create(
+        str(path), sheet.fields, sheet.wkb_type, sheet.crs, context, options
+    )
+    try:
+        if writer.hasError() != QgsVectorFileWriter.WriterError.NoError:
+            raise OSError(0, writer.errorMessage())
+        for feature in watched(sheet.features(), cancelled):
+            if not writer.addFeature(feature):
+                raise OSError(0, writer.errorMessage())
+    finally:
+        del writer  # closes the file
+
+
+def _layer_options(driver: str, sheet: Sheet) -> list[str]:
+    if driver != "CSV":
+        return QgsVectorFileWriter.defaultLayerOptions(driver)
+    options = ["WRITE_BOM=YES"]  # without the mark, Excel garbles accents
+    if sheet.wkb_type == QgsWkbTypes.Type.NoGeometry:
+        return options
+    free = not {"x", "y"} & {name.lower() for name in sheet.fields.names()}
+    as_xy = free and sheet.wkb_type == QgsWkbTypes.Type.Point
+    return [*options, "GEOMETRY=AS_XY" if as_xy else "GEOMETRY=AS_WKT"]
+
+
+def _defused(sheet: Sheet, formula: re.Pattern[str]) -> Sheet:
+    """With an apostrophe before any text that a spreadsheet would run."""
+
+    def safe(value: Any) -> Any:
+        runs = isinstance(value, str) and formula.match(value)
+        return f"'{value}" if runs and not SIGNED_NUMBER.fullmatch(value) else value
+
+    fields = QgsFields()
+    for field in sheet.fields:
+        named = QgsField(field)
+        named.setName(safe(field.name()))
+        fields.append(named)
+    rows: Iterable[Any] = (([safe(v) for v in values], shape) for values, shape in sheet.rows)
+    return Sheet(fields, sheet.wkb_type, sheet.crs, rows)

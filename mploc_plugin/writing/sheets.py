@@ -1,0 +1,207 @@
+"""Result columns, with the input's own attributes beside them, as features."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFeature,
+    QgsField,
+    QgsFields,
+    QgsGeometry,
+    QgsPointXY,
+    QgsWkbTypes,
+)
+from qgis.PyQt.QtCore import QVariant
+
+from ..i18n import tr
+from ..reading import Places, Snapshot
+from ..reading.places import NO_LAYER
+
+Columns = Mapping[str, Any]  # name: one value per feature
+
+NAME_LENGTH = 10  # a Shapefile's limit
+RESERVED = ("fid", "geom")  # a GeoPackage's key and geometry; keys of two layers would collide
+NUMERIC = (QVariant.Int, QVariant.LongLong, QVariant.Double)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A layer to be written. `rows` yields attributes and geometry, and can be read once."""
+
+    fields: QgsFields
+    wkb_type: Any
+    crs: QgsCoordinateReferenceSystem
+    rows: Iterable[tuple[list[Any], QgsGeometry | None]]
+
+    def features(self) -> Iterator[QgsFeature]:
+        for attributes, geometry in self.rows:
+            feature = QgsFeature(self.fields)
+            feature.setAttributes(attributes)
+            if geometry is not None:
+                feature.setGeometry(geometry)
+            yield feature
+
+
+def table_sheet(columns: Columns) -> Sheet:
+    fields, values = _own_columns(columns)
+    rows = ((row, None) for row in values)
+    return Sheet(fields, QgsWkbTypes.Type.NoGeometry, QgsCoordinateReferenceSystem(), rows)
+
+
+def point_sheet(
+    columns: Columns,
+    xy: np.ndarray,
+    crs: QgsCoordinateReferenceSystem,
+    places: Places | None = None,
+) -> Sheet:
+    """Points. With `places`, one per row, the attributes of their features follow `columns`."""
+    fields, values = _own_columns(columns)
+    if places is not None:
+        inherited = _Inherited(fields, places.layers)
+        values = [row + [None] * inherited.width for row in values]
+        for row, origin, feature in _features_of(places):
+            values[row][len(columns) :] = inherited.values(origin, feature)
+    points = (QgsGeometry.fromPointXY(QgsPointXY(x, y)) for x, y in np.asarray(xy).tolist())
+    return Sheet(fields, QgsWkbTypes.Type.Point, crs, zip(values, points))
+
+
+def shape_sheet(columns: Columns, places: Places) -> Sheet:
+    """The features of one layer, with their own geometry and attributes."""
+    (layer,) = places.layers
+    fields, values = _own_columns(columns)
+    inherited = _Inherited(fields, places.layers)
+    wkb_type = layer.wkb_type
+    # Files that declare polygons often hold multipolygons too.
+    multi = layer.geometry_type == QgsWkbTypes.GeometryType.PolygonGeometry
+
+    def rows() -> Iterator[tuple[list[Any], QgsGeometry]]:
+        for row, origin, feature in _features_of(places):
+            geometry = feature.geometry()
+            if multi:
+                geometry.convertToMultiType()
+            yield values[row] + inherited.values(origin, feature), geometry
+
+    return Sheet(fields, QgsWkbTypes.multiType(wkb_type) if multi else wkb_type, layer.crs, rows())
+
+
+def _own_columns(columns: Columns) -> tuple[QgsFields, list[list[Any]]]:
+    fields, lists = QgsFields(), []
+    for name, column in columns.items():
+        values = column.tolist() if isinstance(column, np.ndarray) else list(column)
+        kind = _field_type(column, values)
+        if kind == QVariant.Double:
+            values = [None if v is None or v != v else float(v) for v in values]
+        elif kind == QVariant.LongLong:
+            values = [None if v is None else int(v) for v in values]
+        fields.append(QgsField(name, kind))
+        lists.append(values)
+    return fields, [list(row) for row in zip(*lists)]
+
+
+def _field_type(column: Any, values: list[Any]) -> Any:
+    if isinstance(column, np.ndarray) and column.dtype.kind in "fiub":
+        return QVariant.Double if column.dtype.kind == "f" else QVariant.LongLong
+    kinds = set(map(type, values)) - {type(None)}
+    if kinds and all(issubclass(kind, (int, np.integer, np.bool_)) for kind in kinds):
+        return QVariant.LongLong
+    if kinds and all(issubclass(kind, (int, float, np.number)) for kind in kinds):
+        return QVariant.Double
+    return QVariant.String
+
+
+def _features_of(places: Places) -> Iterator[tuple[int, int, QgsFeature]]:
+    """Row, layer index and feature of every place that has one, in one pass per layer."""
+    for origin, layer in enumerate(places.layers):
+        rows: dict[int, list[int]] = {}
+        mine = np.flatnonzero((places.origin == origin) & (places.origin != NO_LAYER))
+        for row, fid in zip(mine.tolist(), places.fids[mine].tolist()):
+            rows.setdefault(fid, []).append(row)
+        for feature in layer.features() if rows else ():
+            for row in rows.pop(feature.id(), ()):
+                yield row, origin, feature
+        if rows:
+            raise layer.error(tr("features were deleted from its file during the run. Run again."))
+
+
+class _Inherited:
+    """Appends the fields of input layers to `fields`. Layers share a field of the same name."""
+
+    def __init__(self, fields: QgsFields, layers: Sequence[Snapshot]) -> None:
+        merged: dict[str, QgsField] = {}
+        keys = [_keys(layer) for layer in layers]
+        for layer, layer_keys in zip(layers, keys):
+            for key, field in zip(layer_keys, layer.fields):
+                merged[key] = _common(merged.get(key, field), field)
+        position = {key: index for index, key in enumerate(merged)}
+        self.width = len(merged)
+        self._positions = [[position[key] for key in layer_keys] for layer_keys in keys]
+        self._fields = list(merged.values())
+        self._same = [
+            [(f.type(), key) for f, key in zip(layer.fields, layer_keys)]
+            == [(f.type(), key) for key, f in merged.items()]
+            for layer, layer_keys in zip(layers, keys)
+        ]
+        ours = {name.lower() for name in (*fields.names(), *RESERVED)}
+        taken = ours | set(merged)
+        for key, field in merged.items():
+            named = QgsField(field)
+            if key in ours or key != field.name().lower():
+                named.setName(_free_name(field.name(), taken))
+                taken.add(named.name().lower())
+            fields.append(named)
+
+    def values(self, origin: int, feature: QgsFeature) -> list[Any]:
+        if self._same[origin]:
+            return feature.attributes()
+        values: list[Any] = [None] * self.width
+        for position, value in zip(self._positions[origin], feature.attributes()):
+            if value is not None and not isinstance(value, QVariant):
+                values[position] = _converted(value, self._fields[position])
+        return values
+
+
+def _keys(layer: Snapshot) -> list[str]:
+    """Field names without case, which most formats ignore, and distinct even so."""
+    keys: list[str] = []
+    for name in layer.fields.names():
+        key = name.lower()
+        while key in keys:
+            key += "\0"
+        keys.append(key)
+    return keys
+
+
+def _common(first: QgsField, second: QgsField) -> QgsField:
+    """A field for the values of both, free of the constraints and widths of their layers."""
+    if first.type() == second.type():
+        field = QgsField(first.name(), first.type(), first.typeName())
+        field.setSubType(first.subType())
+        return field
+    kinds = {first.type(), second.type()}
+    if kinds <= set(NUMERIC):
+        return QgsField(first.name(), QVariant.Double if QVariant.Double in kinds else NUMERIC[1])
+    return QgsField(first.name(), QVariant.String)
+
+
+def _converted(value: Any, field: QgsField) -> Any:
+    if field.type() == QVariant.Double:
+        return float(value)
+    if field.type() == QVariant.String and isinstance(value, (int, float)):
+        return str(value)
+    return value
+
+
+def _free_name(name: str, taken: set[str]) -> str:
+    """ "sales" becomes "sales_in", then "sales_in2"."""
+    number = 1
+    while True:
+        suffix = "_in" if number == 1 else f"_in{number}"
+        candidate = name[: NAME_LENGTH - len(suffix)] + suffix
+        if candidate.lower() not in taken:
+            return candidate
+        number += 1
