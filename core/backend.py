@@ -1,0 +1,82 @@
+"""Loads the kernels: compiled by numba where that works, and as NumPy otherwise."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import sys
+import threading
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+_lock = threading.Lock()
+_loaded: Backend | None = None
+
+
+class Backend:
+    """One set of kernels. `reason` says why they are not `compiled`."""
+
+    def __init__(self, compiled: bool, reason: str = "") -> None:
+        self.compiled, self.reason = compiled, reason
+        package = f"{__package__}.kernels" if compiled else _numpy_package()
+
+        def module(name: str) -> Any:
+            return importlib.import_module(f"{package}.{name}")
+
+        self.columns = module("columns" if compiled else "plain")
+        self.slopes = module("slopes" if compiled else "plain")
+        self.ascent = module("ascent")
+        self.picks = module("picks")
+
+
+def _numpy_package() -> str:
+    """A second copy of the kernel package, whose name tells `lanes` to leave it uncompiled."""
+    name = f"{__package__}.kernels_numpy"
+    if name not in sys.modules:
+        package = ModuleType(name)
+        package.__path__ = [str(Path(__file__).parent / "kernels")]
+        sys.modules[name] = package
+    return name
+
+
+def _switched_off() -> bool:
+    return os.environ.get("MPLOC_NUMBA") == "0"
+
+
+def _compile() -> Backend:
+    from .kernels import compiling, signatures
+
+    sealed = compiling.is_sealed()
+    if not sealed:
+        compiling.clear()
+    kernels = Backend(compiled=True)
+    signatures.compile_all()
+    if not sealed:
+        compiling.seal()
+    return kernels
+
+
+def backend() -> Backend:
+    """The kernels of this process. The first call may compile them."""
+    global _loaded
+    with _lock:
+        if _loaded is None and _switched_off():
+            _loaded = Backend(False, "MPLOC_NUMBA=0 switches numba off")
+        if _loaded is None:
+            try:
+                _loaded = _compile()
+            except Exception as error:  # a broken numba fails in many ways besides ImportError
+                _loaded = Backend(False, f"{type(error).__name__}: {error}".splitlines()[0])
+        return _loaded
+
+
+def is_ready() -> bool:
+    """False if `backend()` is about to spend time compiling."""
+    if _loaded is not None or _switched_off():
+        return True
+    try:
+        from .kernels import compiling
+    except Exception:  # nothing will be compiled
+        return True
+    return compiling.is_sealed()

@@ -1,0 +1,128 @@
+"""Threads, progress, cancelling and the time limit of one call."""
+
+from __future__ import annotations
+
+import math
+import os
+import time
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from typing import Any, Optional, TypeVar
+
+import numpy as np
+
+from .arrays import number, whole
+from .errors import Cancelled
+
+Progress = Callable[[float, Optional[float]], Any]
+IsCancelled = Callable[[], bool]
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_POLL_SECONDS = 0.05
+
+
+def _cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+class Control:
+    """Runs work on threads while the calling thread alone talks to the callbacks.
+
+    Workers watch `stop`, an array so that compiled code can read it too.
+    """
+
+    def __init__(
+        self,
+        threads: int | None = None,
+        executor: Executor | None = None,
+        progress: Progress | None = None,
+        cancelled: IsCancelled | None = None,
+        time_limit: float | None = None,
+        patience: float = 0.0,
+    ) -> None:
+        """`patience`: how long after a cancel required work may go on, to save a result."""
+        self.threads = _cores() if threads is None else whole(threads, "threads", 1)
+        limit = math.inf if time_limit is None else number(time_limit, "The time limit")
+        self.deadline = time.monotonic() + limit
+        self.stop = np.zeros(1, np.bool_)
+        self.status = "complete"
+        self.best_share: float | None = None
+        self.watched = progress is not None
+        self._pool = ThreadPoolExecutor(self.threads, thread_name_prefix="mploc")
+        self.executor = executor or self._pool
+        self._progress, self._cancelled, self._patience = progress, cancelled, patience
+        self._give_up = math.inf
+        self._span, self._reported = (0.0, 1.0), 0.0
+
+    def __enter__(self) -> Control:
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self.stop[0] = True
+        self._pool.shutdown(cancel_futures=True)
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
+
+    def stopped(self) -> bool:
+        if self.status != "cancelled" and self._cancelled is not None and self._cancelled():
+            self.status, self.stop[0] = "cancelled", True
+            self._give_up = time.monotonic() + self._patience
+        elif self.status == "complete" and self.seconds_left <= 0.0:
+            self.status, self.stop[0] = "time_limit", True
+        return bool(self.stop[0])
+
+    def resume(self, seconds: float) -> None:
+        """Start a new time limit. A cancel stays in force."""
+        self.deadline = time.monotonic() + seconds
+        if self.status == "time_limit":
+            self.status, self.stop[0] = "complete", False
+
+    def stage(self, until: float) -> None:
+        """Let the next reports fill the progress from here up to `until`."""
+        self._span = self._reported, max(until, self._reported)
+
+    def report(self, fraction: float, share: float | None = None) -> None:
+        if share is not None:
+            self.best_share = max(share, self.best_share or 0.0)
+        low, high = self._span
+        self._reported = max(self._reported, low + (high - low) * min(fraction, 1.0))
+        if self._progress is not None:
+            self._progress(self._reported, self.best_share)
+
+    def wait(self, futures: Iterable[Future[Result]]) -> set[Future[Result]]:
+        """Those that are done, after a short wait for the first."""
+        done = wait(futures, _POLL_SECONDS, FIRST_COMPLETED).done
+        self.stopped()
+        return done
+
+    def each(
+        self, work: Callable[[Item], Result], items: Sequence[Item], required: bool = True
+    ) -> list[Result]:
+        """`work` for each item, on this process's threads, in order.
+
+        Required work outlasts the time limit, and raises `Cancelled` once patience runs out.
+        Other work is skipped after a stop, and left out of the results.
+        """
+        skipped: Any = object()
+
+        def run(item: Item) -> Any:
+            return skipped if self.stop[0] and not required else work(item)
+
+        self.stopped()
+        futures = [self._pool.submit(run, item) for item in items]
+        for count, future in enumerate(futures):
+            while not (future.done() or self.wait([future])):
+                self._check(required, count / len(futures))
+            future.result()
+            if count % 8 == 0:
+                self._check(required, count / len(futures))
+        return [result for future in futures if (result := future.result()) is not skipped]
+
+    def _check(self, required: bool, fraction: float) -> None:
+        if self.stopped() and required and time.monotonic() >= self._give_up:
+            raise Cancelled
+        self.report(fraction)

@@ -1,0 +1,296 @@
+"""The local solver: L-BFGS that knows about cones and fences.
+
+The gain has a cone on every cluster and on every uncorrected demand point. Plain quasi-Newton
+steps crawl towards such a tip and never arrive. Here a store jumps onto the nearest tip when the
+local model peaks there, and stays while the cone is steeper than the rest of its gradient.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Indices
+from ..rows import POWER, Fence, Rows
+from .fence import allows, confine
+from .lanes import COMPILED, helper, kernel
+
+if COMPILED or TYPE_CHECKING:
+    from .slopes import gain_and_slopes
+else:
+    from .plain import gain_and_slopes
+
+_MEMORY = 10
+_HALVINGS = 12
+# A climb is given up when this many times its predicted rise would still not be enough.
+_HOPE = 6.0
+
+# What a store does in one step.
+_FREE, _PINNED, _JUMPS, _LEAVES = 0, 1, 2, 3
+# Columns of the local model: the gradient that counts, the smooth stiffness, the stiffness across
+# the nearest cone, the direction to its tip, and the tip.
+_GX, _GY, _SMOOTH, _ACROSS, _EX, _EY, _TIP_X, _TIP_Y = range(8)
+
+
+@helper
+def _find_nearest(rows: Rows, sites: Floats, nearest: Indices) -> None:
+    kinks, clusters = rows.kinks, rows.clusters
+    for j in range(len(sites)):
+        x, y, least = sites[j, 0], sites[j, 1], np.inf
+        for c in range(clusters.shape[1]):
+            square = (clusters[0, c] - x) ** 2 + (clusters[1, c] - y) ** 2
+            if square < least:
+                least, nearest[j, 0] = square, c
+        # Kinks are sorted by x, so walk both ways from the last answer while x alone allows.
+        least, start = np.inf, nearest[j, 1]
+        for way in range(-1, 2, 2):
+            k = start
+            while 0 <= k < kinks.shape[1]:
+                dx = (kinks[0, k] - x) * way
+                if dx > 0.0 and dx * dx > least:
+                    break
+                square = dx * dx + (kinks[1, k] - y) ** 2
+                if square < least:
+                    least, nearest[j, 1] = square, k
+                k += way
+
+
+@helper
+def _model_cones(
+    rows: Rows, sites: Floats, nearest: Indices, slopes: Floats, model: Floats, roles: Indices
+) -> None:
+    """Split each store's gradient into a smooth part and its sharpest cone."""
+    for j in range(len(sites)):
+        gx, gy, smooth = slopes[j, 0], slopes[j, 1], slopes[j, 2]
+        under = 0.0
+        for column in range(_ACROSS, _TIP_Y + 1):
+            model[j, column] = 0.0
+        for kind in range(2):
+            tips, cone = rows.kinks if kind else rows.clusters, slopes[j, 3 + kind]
+            if tips.shape[1] == 0:
+                continue
+            x, y = tips[0, nearest[j, kind]], tips[1, nearest[j, kind]]
+            dx, dy = x - sites[j, 0], y - sites[j, 1]
+            distance = np.sqrt(dx * dx + dy * dy)
+            if distance == 0.0:
+                # Up to λ = 1 the peak on a demand point is a cusp, which has no slope to measure.
+                under += np.inf if kind and rows.mode == POWER and rows.lam <= 1.0 else cone
+            elif cone / distance > model[j, _ACROSS]:
+                model[j, _ACROSS] = cone / distance
+                model[j, _EX], model[j, _EY] = dx / distance, dy / distance
+                model[j, _TIP_X], model[j, _TIP_Y] = x, y
+                smooth = max(smooth - kind * cone / distance, 1e-3 * smooth)
+        steepness, roles[j] = np.sqrt(gx * gx + gy * gy), _FREE
+        if under >= steepness:
+            gx, gy, roles[j] = 0.0, 0.0, _PINNED
+        elif under > 0.0:
+            gx, gy = gx * (1.0 - under / steepness), gy * (1.0 - under / steepness)
+            roles[j] = _LEAVES
+        model[j, _GX], model[j, _GY] = gx, gy
+        model[j, _SMOOTH] = max(smooth, 1e-200) if smooth > 0.0 else 1.0
+
+
+@helper
+def _press(fence: Fence, sites: Floats, model: Floats, pinned: Flags, force: Floats) -> float:
+    """Take from the gradient the `force` that fences bear, and return its largest part."""
+    steepest = largest = 0.0
+    for j in range(len(sites)):
+        steepest = max(steepest, abs(model[j, _GX]) + abs(model[j, _GY]))
+    nudge = 1e3 * fence.margin / max(steepest, 1e-200)
+    for j in range(len(sites)):
+        for k in range(2):
+            force[j, k] = sites[j, k] + nudge * model[j, k]
+    confine(fence, force, pinned)
+    for j in range(len(sites)):
+        for k in range(2):
+            force[j, k] = (sites[j, k] + nudge * model[j, k] - force[j, k]) / nudge
+            model[j, k] -= force[j, k]
+            largest = max(largest, abs(force[j, k]))
+    return largest
+
+
+@helper
+def _choose_jumps(
+    fence: Fence, sites: Floats, model: Floats, stretch: float, roles: Indices
+) -> None:
+    for j in range(len(sites)):
+        if roles[j] == _FREE and model[j, _ACROSS] > 0.0:
+            x, y = model[j, _TIP_X], model[j, _TIP_Y]
+            dx, dy = x - sites[j, 0], y - sites[j, 1]
+            # The smooth part's gradient as it would be at the tip, against the cone's slope.
+            stiffness = model[j, _ACROSS] + model[j, _SMOOTH] / stretch
+            rest = (model[j, _GX] - stiffness * dx) ** 2 + (model[j, _GY] - stiffness * dy) ** 2
+            if rest <= model[j, _ACROSS] ** 2 * (dx * dx + dy * dy) and allows(
+                fence, sites, j, x, y
+            ):
+                roles[j] = _JUMPS
+
+
+@helper
+def _yield_to(model: Floats, j: int, stretch: float, gx: float, gy: float) -> tuple[float, float]:
+    """The move of store `j` under a force, by its local model: stiffer across a cone."""
+    along = stretch / model[j, _SMOOTH]
+    across = 1.0 / (1.0 / along + model[j, _ACROSS])
+    extra = (gx * model[j, _EX] + gy * model[j, _EY]) * (along - across)
+    return across * gx + extra * model[j, _EX], across * gy + extra * model[j, _EY]
+
+
+@helper
+def _dot(roles: Indices, a: Floats, b: Floats) -> float:
+    result = 0.0
+    for j in range(len(roles)):
+        if roles[j] == _FREE:
+            result += a[j, 0] * b[j, 0] + a[j, 1] * b[j, 1]
+    return result
+
+
+@helper
+def _add(roles: Indices, target: Floats, factor: float, source: Floats) -> None:
+    for j in range(len(roles)):
+        if roles[j] == _FREE:
+            target[j, 0] += factor * source[j, 0]
+            target[j, 1] += factor * source[j, 1]
+
+
+@helper
+def _direct(
+    sites: Floats,
+    model: Floats,
+    roles: Indices,
+    stretch: float,
+    moves: Floats,
+    changes: Floats,
+    pairs: int,
+    spare: Floats,
+    step: Floats,
+) -> float:
+    """The next step, by the two-loop recursion over the free stores. Returns its slope."""
+    oldest, slope = max(0, pairs - _MEMORY), 0.0
+    for j in range(len(sites)):
+        step[j, 0], step[j, 1] = model[j, _GX], model[j, _GY]
+    for pair in range(pairs - 1, oldest - 1, -1):
+        k = pair % _MEMORY
+        curvature = _dot(roles, moves[k], changes[k])
+        spare[k, 0] = 1.0 / curvature if curvature > 1e-200 else 0.0
+        spare[k, 1] = spare[k, 0] * _dot(roles, moves[k], step)
+        _add(roles, step, -spare[k, 1], changes[k])
+    for j in range(len(sites)):
+        if roles[j] == _JUMPS:
+            step[j, 0], step[j, 1] = model[j, _TIP_X] - sites[j, 0], model[j, _TIP_Y] - sites[j, 1]
+        else:
+            step[j, 0], step[j, 1] = _yield_to(model, j, stretch, step[j, 0], step[j, 1])
+    for pair in range(oldest, pairs):
+        k = pair % _MEMORY
+        _add(roles, step, spare[k, 1] - spare[k, 0] * _dot(roles, changes[k], step), moves[k])
+    for j in range(len(sites)):
+        slope += step[j, 0] * model[j, _GX] + step[j, 1] * model[j, _GY]
+    return slope
+
+
+@helper
+def _restretch(
+    model: Floats, roles: Indices, stretch: float, move: Floats, change: Floats
+) -> float:
+    """Stiffness overstates curvature; learn by how much from the last step."""
+    curvature, modelled = _dot(roles, move, change), 0.0
+    for j in range(len(roles)):
+        if roles[j] == _FREE:
+            dx, dy = _yield_to(model, j, stretch, change[j, 0], change[j, 1])
+            modelled += dx * change[j, 0] + dy * change[j, 1]
+    factor = curvature / modelled if curvature > 0.0 and modelled > 0.0 else 2.0
+    return min(max(stretch * factor, 0.3), 30.0)
+
+
+@kernel
+def climb(
+    rows: Rows,
+    fence: Fence,
+    sites: Floats,
+    sizes: Floats,
+    held: Floats,
+    tolerance: float,
+    needed: float,
+    steps: int,
+    stop: Flags,
+) -> tuple[float, int]:
+    """Move feasible `sites` uphill in place. Returns their gain and the evaluations used.
+
+    Ends when a step promises less than `tolerance`, when the gain `needed` is out of reach,
+    after `steps` steps, or once `stop[0]` is set.
+    """
+    p = len(sites)
+    nearest, roles = np.zeros((p, 2), np.int64), np.zeros(p, np.int64)
+    pinned = np.zeros(p, np.bool_)
+    slopes, model, spare = np.zeros((p, 5)), np.zeros((p, 8)), np.zeros((_MEMORY, 2))
+    trial, step, force = np.zeros((p, 2)), np.zeros((p, 2)), np.zeros((p, 2))
+    moves, changes = np.zeros((_MEMORY, p, 2)), np.zeros((_MEMORY, p, 2))
+    fenced = len(fence.edges) > 0 or fence.spacing > 0.0
+    _find_nearest(rows, sites, nearest)
+    gain = gain_and_slopes(rows, sites, sizes, held, nearest, slopes)
+    evaluations, pairs, stretch, pressure = 1, np.int64(0), 2.0, 0.0
+    stepped, careful = False, False
+    for count in range(steps):
+        if not careful:
+            _model_cones(rows, sites, nearest, slopes, model, roles)
+            for j in range(p):
+                pinned[j] = roles[j] == _PINNED
+            if fenced:
+                pressure = _press(fence, sites, model, pinned, force)
+        if stepped:
+            k = pairs % _MEMORY
+            _add(roles, changes[k], -1.0, model)
+            for j in range(p):
+                if roles[j] != _FREE or (moves[k, j, 0] == 0.0 and moves[k, j, 1] == 0.0):
+                    moves[k, j, 0] = moves[k, j, 1] = changes[k, j, 0] = changes[k, j, 1] = 0.0
+            stretch = _restretch(model, roles, stretch, moves[k], changes[k])
+            pairs += 1
+        if not careful:
+            _choose_jumps(fence, sites, model, stretch, roles)
+        slope = _direct(sites, model, roles, stretch, moves, changes, pairs, spare, step)
+        longest, jumps = 0.0, False
+        for j in range(p):
+            longest = max(longest, abs(step[j, 0]) + abs(step[j, 1]))
+            jumps |= roles[j] == _JUMPS
+        if stop[0] or (abs(slope) <= tolerance and not jumps):
+            break
+        if count > 1 and gain + _HOPE * abs(slope) < needed:
+            break
+        length, stepped = 1.0, False
+        for _ in range(_HALVINGS if slope >= 0.0 else 0):
+            # Leaning on the fences keeps a store against a curved one as it slides along.
+            lean = 0.5 * length * longest
+            if fence.spacing > 0.0:
+                lean = min(lean, 0.2 * fence.spacing)
+            lean = lean / pressure if pressure > 0.0 else 0.0
+            for j in range(p):
+                lands = roles[j] == _JUMPS and length == 1.0
+                pinned[j] = lands or roles[j] == _PINNED
+                for k in range(2):
+                    slid = sites[j, k] + length * step[j, k] + lean * force[j, k]
+                    trial[j, k] = model[j, _TIP_X + k] if lands else slid
+            shrink = 0.4
+            if not fenced or confine(fence, trial, pinned):
+                _find_nearest(rows, trial, nearest)
+                rise = gain_and_slopes(rows, trial, sizes, held, nearest, slopes) - gain
+                evaluations += 1
+                if rise >= 1e-4 * length * slope - 1e-15 * gain:
+                    gain, stepped = gain + rise, True
+                    break
+                shrink = min(max(0.5 * length * slope / (length * slope - rise), 0.1), 0.5)
+            length *= shrink
+            if stop[0] or length * slope < 0.1 * tolerance:
+                break
+        if stepped:
+            k, careful = pairs % _MEMORY, False
+            for j in range(p):
+                for axis in range(2):
+                    moves[k, j, axis] = (trial[j, axis] - sites[j, axis]) * (roles[j] == _FREE)
+                    changes[k, j, axis], sites[j, axis] = model[j, axis], trial[j, axis]
+        elif careful:
+            break
+        else:  # forget the past, and try once more from the same model without jumps
+            pairs, stretch, careful = np.int64(0), 1.0, True
+            for j in range(p):
+                roles[j] = _FREE if roles[j] == _JUMPS else roles[j]
+    return gain, evaluations

@@ -1,0 +1,129 @@
+"""Compiled pulls of given sites on the demand. `plain.py` is the NumPy counterpart."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..rows import EXPONENTIAL, FACTORED, LARGEST_LOG, SQUARE, UNREACHABLE, Rows
+from .lanes import LANES, exp, helper, kernel, load, log, minimum, splat, sqrt, store, where
+
+
+@helper
+def reach(place: Floats, i: int, x: float, y: float) -> Any:
+    """Corrected distances from the block of demand at `i` to (x, y)."""
+    dx, dy = load(place, 0, i) - x, load(place, 1, i) - y
+    return sqrt(dx * dx + (dy * dy + load(place, 2, i)))
+
+
+@helper
+def log_decay(rows: Rows, trip: Any) -> Any:
+    if rows.mode == EXPONENTIAL:
+        logs = trip * -rows.lam
+    else:
+        logs = where(trip > 0.0, log(trip) * -rows.lam, rows.zero_trip)
+    return where(trip < UNREACHABLE, logs, -1e300)
+
+
+@helper
+def write_home(rows: Rows, i: int, out: Floats, first: int) -> None:
+    """The legs from each cluster to the block at `i`, into `out` from row `first`."""
+    clusters = rows.clusters
+    for c in range(clusters.shape[1]):
+        leg = reach(rows.place, i, clusters[0, c], clusters[1, c])
+        if rows.mode == FACTORED:
+            leg = exp(leg * -rows.lam) * clusters[2, c]
+        store(out, first + c, 0, leg)
+
+
+@kernel
+def home_space(rows: Rows) -> Floats:
+    """The cluster-to-home legs, or room for one block's if they were too many to keep."""
+    return rows.home if len(rows.home) else np.empty((rows.clusters.shape[1], LANES))
+
+
+@helper
+def find_home(rows: Rows, i: int, home: Floats) -> int:
+    """The first row of the block's legs in `home_space`, computing them if need be."""
+    if len(rows.home):
+        return i // LANES * rows.clusters.shape[1]
+    write_home(rows, i, home, 0)
+    return 0
+
+
+@kernel
+def fill_home(rows: Rows, out: Floats) -> None:
+    for i in range(0, rows.place.shape[1], LANES):
+        write_home(rows, i, out, i // LANES * rows.clusters.shape[1])
+
+
+@helper
+def _log_multi(rows: Rows, r: Any, legs: Floats, j: int, home: Floats, first: int) -> Any:
+    """log u2, summed relative to the shortest tour so that nothing underflows."""
+    shortest = splat(np.inf)
+    for c in range(legs.shape[1]):
+        shortest = minimum(shortest, r + legs[j, c] + load(home, first + c, 0))
+    top, sums = log_decay(rows, shortest), splat(0.0)
+    for c in range(legs.shape[1]):
+        trip = r + legs[j, c] + load(home, first + c, 0)
+        sums += exp(log_decay(rows, trip) - top) * rows.clusters[2, c]
+    return top + log(sums)
+
+
+@kernel
+def fill_columns(
+    rows: Rows, sites: Floats, direct: Floats, legs: Floats, start: int, logs: bool, out: Floats
+) -> None:
+    """Scaled pulls of `sites` (k, 3: x, y, attractiveness) on the demand from `start` on.
+
+    `legs` (k, m) are distances to the clusters. `direct` (k, n), unless empty, replaces the
+    straight lines to the demand. `out` is (k, kinds · width). With `logs`, which only the
+    logarithmic modes offer, it gets the pulls' logarithms.
+    """
+    weight, m = rows.clusters[2], legs.shape[1]
+    width = out.shape[1] // len(rows.scale)
+    home, fades = home_space(rows), np.empty(legs.shape)
+    if rows.mode == FACTORED:
+        for j in range(len(sites)):
+            for c in range(m):
+                fades[j, c] = np.exp(-rows.lam * legs[j, c])
+    for at in range(0, width, LANES):
+        i = start + at
+        first = find_home(rows, i, home)
+        scale1, scale2 = load(rows.scale, 0, i), load(rows.scale, len(rows.scale) - 1, i)
+        for j in range(len(sites)):
+            size, multi = sites[j, 2], splat(0.0)
+            if len(direct):
+                r = load(direct, j, i)
+            else:
+                r = reach(rows.place, i, sites[j, 0], sites[j, 1])
+            if rows.mode == SQUARE:
+                single = scale1 * (0.25 * size) / (r * r)
+                for c in range(0, m, 2):  # two terms share one division
+                    a = r + legs[j, c] + load(home, first + c, 0)
+                    b = r + legs[j, c + 1] + load(home, first + c + 1, 0)
+                    a, b = a * a, b * b
+                    multi += (b * weight[c] + a * weight[c + 1]) / (a * b)
+                multi *= scale2 * size
+            elif rows.mode == FACTORED:
+                fade = exp(r * -rows.lam)
+                single = (fade * scale1) * (fade * size)
+                for c in range(m):
+                    multi += load(home, first + c, 0) * fades[j, c]
+                multi *= fade * scale2 * size
+            else:
+                log_size = np.log(size)
+                single = log_decay(rows, r + r) + scale1 + log_size
+                if m:
+                    multi = _log_multi(rows, r, legs, j, home, first) + scale2 + log_size
+                if logs:
+                    single = where(single < -1e299, -np.inf, single)
+                    multi = where(multi < -1e299, -np.inf, multi)
+                else:
+                    single = exp(minimum(single, LARGEST_LOG))
+                    multi = exp(minimum(multi, LARGEST_LOG))
+            store(out, j, at, single)
+            if m:
+                store(out, j, width + at, multi)

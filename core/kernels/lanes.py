@@ -1,0 +1,57 @@
+"""The words that kernels are written in: compiled vectors, or NumPy arrays without numba."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+COMPILED = not __name__.endswith("_numpy.lanes")
+
+if COMPILED or TYPE_CHECKING:
+    from .compiling import helper, kernel
+    from .simd import LANES, exp, load, log, maximum, minimum, splat, sqrt, store, total, where
+else:
+    LANES = 2**40  # a whole row at once
+    exp, sqrt, where, minimum, maximum = np.exp, np.sqrt, np.where, np.minimum, np.maximum
+
+    def kernel(function: Function) -> Function:
+        return function
+
+    helper = kernel
+
+    def load(array: Any, row: int, start: int) -> Any:
+        return array[row, start:]
+
+    def store(array: Any, row: int, start: int, value: Any) -> None:
+        array[row, start : start + len(value)] = value
+
+    def splat(value: Any) -> Any:
+        return value
+
+    def total(vector: Any) -> float:
+        return float(np.sum(vector, dtype=np.float64))
+
+    def log(vector: Any) -> Any:
+        return np.log(np.maximum(vector, 1e-308))
+
+
+__all__ = [
+    "COMPILED",
+    "LANES",
+    "exp",
+    "helper",
+    "kernel",
+    "load",
+    "log",
+    "maximum",
+    "minimum",
+    "splat",
+    "sqrt",
+    "store",
+    "total",
+    "where",
+]

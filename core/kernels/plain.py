@@ -1,0 +1,102 @@
+"""Pulls, gain and gradient in NumPy, straight from `formula`. Used where numba is not.
+
+The compiled twins, in `columns.py` and `slopes.py`, describe the arguments.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .. import formula
+from ..arrays import Floats, Indices
+from ..rows import BLOCK, LARGEST_LOG, POWER, UNREACHABLE, Rows
+
+_TERMS = 2**18  # store × cluster × demand terms held at once
+
+
+def _reach(place: Floats, xy: Floats) -> Floats:
+    return np.sqrt((place[0] - xy[:, :1]) ** 2 + (place[1] - xy[:, 1:2]) ** 2 + place[2])
+
+
+def _open(costs: Floats) -> Floats:
+    return np.where(costs < UNREACHABLE, costs, np.inf)
+
+
+def _pieces(rows: Rows, start: int, stop: int, stores: int) -> Iterator[tuple[slice, Floats]]:
+    """Runs of demand, each with its (m, n) cluster-to-home legs."""
+    m = rows.clusters.shape[1]
+    step = max(1, _TERMS // (BLOCK * stores * (m + 1))) * BLOCK
+    for low in range(start, stop, step):
+        high = min(low + step, stop)
+        if len(rows.home):
+            blocks = rows.home[low // BLOCK * m : high // BLOCK * m].reshape(-1, m, BLOCK)
+            yield slice(low, high), _open(blocks.transpose(1, 0, 2).reshape(m, -1))
+        else:
+            yield slice(low, high), _reach(rows.place[:, low:high], rows.clusters.T)
+
+
+def _bounded_exp(logs: Floats) -> Floats:
+    return np.exp(np.minimum(logs, LARGEST_LOG))
+
+
+def fill_columns(
+    rows: Rows, sites: Floats, direct: Floats, legs: Floats, start: int, logs: bool, out: Floats
+) -> None:
+    decay = rows.mode == POWER, rows.lam
+    pulls = out.reshape(len(sites), len(rows.scale), -1)
+    for run, home in _pieces(rows, start, start + pulls.shape[2], 4):
+        here = slice(run.start - start, run.stop - start)
+        reach = _open(direct[:, run]) if len(direct) else _reach(rows.place[:, run], sites)
+        pulls[:, 0, here] = formula.log_single(reach, *decay)
+        for j in range(len(sites) if len(home) else 0):
+            tours = formula.log_tours(reach[j], _open(legs[j]), home, rows.clusters[2], *decay)
+            pulls[j, 1, here] = formula.log_sum(tours)
+    with np.errstate(divide="ignore"):
+        pulls += np.log(sites[:, 2, None, None]) + rows.scale[:, start : start + pulls.shape[2]]
+    if not logs:
+        pulls[:] = _bounded_exp(pulls)
+
+
+def _per_length(values: Floats, lengths: Floats) -> Floats:
+    """values / lengths, and 0 on the tip of a cone."""
+    return values / np.where(lengths > 0.0, lengths, np.inf)
+
+
+def gain_and_slopes(
+    rows: Rows, sites: Floats, sizes: Floats, held: Floats, nearest: Indices, out: Floats
+) -> float:
+    power, lam, p = rows.mode == POWER, rows.lam, len(sites)
+    to_cluster = rows.clusters[:2] - sites[:, :, None]  # (p, 2, m)
+    legs = np.hypot(to_cluster[:, 0], to_cluster[:, 1])
+    gain, cones = 0.0, np.zeros(legs.shape)
+    out[:] = 0.0
+    for run, home in _pieces(rows, 0, rows.place.shape[1], p):
+        place, scale, worth = rows.place[:, run], rows.scale[:, run], rows.worth[:, run]
+        reach = _reach(place, sites)
+        single = sizes[:, None] * _bounded_exp(formula.log_single(reach, power, lam) + scale[0])
+        trips = reach[:, None] + legs[:, :, None] + home  # (p, m, n)
+        tours = _bounded_exp(formula.log_decay(trips, power, lam) + scale[-1])
+        tours *= np.outer(sizes, rows.clusters[2])[:, :, None]
+        pulls = np.stack([single.sum(0), tours.sum((0, 1))])[: len(scale)]
+        if len(held):
+            pulls += held[:, run]
+        gain += float((worth * pulls / (1.0 + pulls)).sum())
+        price = lam * worth / (1.0 + pulls) ** 2
+        # What each trip loses per unit of length: λ·pull/length, or λ·pull.
+        single_fall = price[0] * (_per_length(single, reach) if power else 2.0 * single)
+        tour_fall = price[-1] * (_per_length(tours, trips) if power else tours)
+        slope = single_fall + tour_fall.sum(1)
+        cones += tour_fall.sum(2)
+        to_demand = place[:2] - sites[:, :, None]
+        stiff = _per_length(slope, reach * to_demand.any(1))
+        out[:, :2] += (stiff[:, None] * to_demand).sum(2)
+        out[:, 2] += stiff.sum(1)
+        if rows.kinks.size:
+            on_kink = (place[:2] == rows.kinks.T[nearest[:, 1], :, None]).all(1)
+            out[:, 4] += (slope * on_kink).sum(1)
+    if legs.size:
+        out[:, :2] += (_per_length(cones, legs)[:, None] * to_cluster).sum(2)
+        out[:, 3] = cones[np.arange(p), nearest[:, 0]]
+    return gain

@@ -1,0 +1,200 @@
+"""The compiled gain of a plan, and its gradient. `plain.py` is the NumPy counterpart."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Indices
+from ..rows import FACTORED, LARGEST_LOG, POWER, SQUARE, Rows
+from .columns import find_home, home_space, log_decay
+from .lanes import (
+    LANES,
+    exp,
+    helper,
+    kernel,
+    load,
+    maximum,
+    minimum,
+    splat,
+    sqrt,
+    store,
+    total,
+    where,
+)
+
+# Vectors kept for each store: six from the forward pass over a block, then five running sums.
+_SINGLE, _MULTI, _TOWARDS_X, _TOWARDS_Y, _CONE, _INVERSE, _SUMS, _KEPT = 0, 1, 2, 3, 4, 5, 6, 11
+_TINY = 1e-150
+
+
+@helper
+def _square(
+    rows: Rows, r: Any, legs: Floats, j: int, near: int, home: Floats, first: int
+) -> tuple[Any, Any, Any, Any, Any]:
+    """Σ B/t², then Σ B/t³ alone, along x and y, and for the nearest cluster."""
+    weight = rows.clusters
+    pull = fall = along_x = along_y = splat(0.0)
+    for c in range(0, weight.shape[1], 2):  # two terms share one division
+        a = r + legs[j, 3 * c] + load(home, first + c, 0)
+        b = r + legs[j, 3 * c + 3] + load(home, first + c + 1, 0)
+        both = 1.0 / (a * b)
+        a, b = both * b, both * a
+        pull_a, pull_b = a * a * weight[2, c], b * b * weight[2, c + 1]
+        a, b = a * pull_a, b * pull_b
+        pull += pull_a + pull_b
+        fall += a + b
+        along_x = along_x + a * legs[j, 3 * c + 1] + b * legs[j, 3 * c + 4]
+        along_y = along_y + a * legs[j, 3 * c + 2] + b * legs[j, 3 * c + 5]
+    a = r + legs[j, 3 * near] + load(home, first + near, 0)
+    return pull, fall, along_x, along_y, weight[2, near] / (a * a * a)
+
+
+@helper
+def _factored(
+    rows: Rows, legs: Floats, j: int, near: int, home: Floats, first: int
+) -> tuple[Any, Any, Any, Any, Any]:
+    """As `_square`, for exponential decay without the factor that all tours share."""
+    pull = along_x = along_y = splat(0.0)
+    for c in range(rows.clusters.shape[1]):
+        back = load(home, first + c, 0)
+        pull += back * legs[j, 3 * c]
+        along_x += back * legs[j, 3 * c + 1]
+        along_y += back * legs[j, 3 * c + 2]
+    return pull, pull, along_x, along_y, load(home, first + near, 0) * legs[j, 3 * near]
+
+
+@helper
+def _general(
+    rows: Rows, r: Any, scale: Any, legs: Floats, j: int, near: int, home: Floats, first: int
+) -> tuple[Any, Any, Any, Any, Any]:
+    """As `_square`, for any decay, already scaled."""
+    pull = fall = along_x = along_y = cone = splat(0.0)
+    for c in range(rows.clusters.shape[1]):
+        trip = r + legs[j, 3 * c] + load(home, first + c, 0)
+        term = exp(minimum(log_decay(rows, trip) + scale, LARGEST_LOG)) * rows.clusters[2, c]
+        pull += term
+        if rows.mode == POWER:
+            term /= maximum(trip, 1e-100)
+        fall += term
+        along_x += term * legs[j, 3 * c + 1]
+        along_y += term * legs[j, 3 * c + 2]
+        if c == near:
+            cone = term
+    return pull, fall, along_x, along_y, cone
+
+
+@helper
+def _write_legs(rows: Rows, sites: Floats, legs: Floats) -> None:
+    """For each store and cluster: the leg's length (or decay) and its direction."""
+    for j in range(len(sites)):
+        for c in range(rows.clusters.shape[1]):
+            dx, dy = rows.clusters[0, c] - sites[j, 0], rows.clusters[1, c] - sites[j, 1]
+            leg = np.sqrt(dx * dx + dy * dy)
+            unit = 1.0 / leg if leg > 0.0 else 0.0
+            if rows.mode == FACTORED:
+                leg = np.exp(-rows.lam * leg)
+                unit *= leg
+            legs[j, 3 * c], legs[j, 3 * c + 1], legs[j, 3 * c + 2] = leg, dx * unit, dy * unit
+
+
+@helper
+def _add(kept: Floats, row: int, value: Any) -> None:
+    store(kept, row, 0, load(kept, row, 0) + value)
+
+
+@kernel
+def gain_and_slopes(
+    rows: Rows,
+    sites: Floats,
+    sizes: Floats,
+    held: Floats,
+    nearest: Indices,
+    out: Floats,
+) -> float:
+    """The gain of stores at `sites`, beside others whose scaled pulls are `held` (or empty).
+
+    `nearest` (p, 2) indexes each store's nearest cluster and nearest of `rows.kinks`. A row of
+    `out` (p, 5) gets the gradient (x, y); the stiffness, Σ slope / distance over the demand; and
+    the slopes of the cones on that cluster and on that kink. A store exactly on a cone gets no
+    gradient or stiffness from it.
+    """
+    p, m, lam, last = len(sites), rows.clusters.shape[1], rows.lam, len(rows.scale) - 1
+    legs, home = np.empty((p, 3 * m)), home_space(rows)
+    raw = np.zeros(p * _KEPT * LANES + 8)
+    skip = (64 - np.int64(raw.ctypes.data) % 64) // 8  # start on a cache line
+    kept = raw[skip : skip + p * _KEPT * LANES].reshape(p * _KEPT, LANES)
+    _write_legs(rows, sites, legs)
+    gain = splat(0.0)
+    for i in range(0, rows.place.shape[1], LANES):
+        first = find_home(rows, i, home)
+        x, y, h = load(rows.place, 0, i), load(rows.place, 1, i), load(rows.place, 2, i)
+        scale1, scale2 = load(rows.scale, 0, i), load(rows.scale, last, i)
+        all1 = all2 = splat(0.0)
+        if len(held):
+            all1, all2 = load(held, 0, i), load(held, last, i)
+        # Distances first: a loop of their own lets the slow square roots overlap.
+        for j in range(p):
+            dx, dy = x - sites[j, 0], y - sites[j, 1]
+            r = sqrt(dx * dx + (dy * dy + h))
+            store(kept, j * _KEPT + _SINGLE, 0, r)
+            store(kept, j * _KEPT + _INVERSE, 0, 1.0 / maximum(r, _TINY))
+        for j in range(p):
+            row, size, near = j * _KEPT, sizes[j], nearest[j, 0]
+            r, inverse = load(kept, row + _SINGLE, 0), load(kept, row + _INVERSE, 0)
+            pull = fall = along_x = along_y = cone = splat(0.0)
+            if rows.mode == SQUARE:
+                single = inverse * inverse * scale1 * (0.25 * size)
+                single_fall, factor = single * inverse, scale2 * size
+                if m:
+                    pull, fall, along_x, along_y, cone = _square(
+                        rows, r, legs, j, near, home, first
+                    )
+            elif rows.mode == FACTORED:
+                fade = exp(r * -lam)
+                single = (fade * scale1) * (fade * size)
+                single_fall, factor = single + single, fade * scale2 * size
+                if m:
+                    pull, fall, along_x, along_y, cone = _factored(rows, legs, j, near, home, first)
+            else:
+                single = exp(minimum(log_decay(rows, r + r) + scale1, LARGEST_LOG)) * size
+                single_fall = single * (
+                    minimum(inverse, 1e100) if rows.mode == POWER else splat(2.0)
+                )
+                factor = splat(size)
+                if m:
+                    pull, fall, along_x, along_y, cone = _general(
+                        rows, r, scale2, legs, j, near, home, first
+                    )
+            all1 += single
+            store(kept, row + _SINGLE, 0, single_fall)
+            if m:
+                all2 += pull * factor
+                store(kept, row + _MULTI, 0, fall * factor)
+                store(kept, row + _TOWARDS_X, 0, along_x * factor)
+                store(kept, row + _TOWARDS_Y, 0, along_y * factor)
+                store(kept, row + _CONE, 0, cone * factor)
+        # What one more unit of pull would win in each row, times the λ left out of the falls.
+        left1, left2 = 1.0 / (all1 + 1.0), 1.0 / (all2 + 1.0)
+        worth1 = load(rows.worth, 0, i) * left1
+        worth2 = load(rows.worth, last, i) * left2 * last
+        gain += worth1 * all1 + worth2 * all2
+        price1, price2 = worth1 * left1 * lam, worth2 * left2 * lam
+        for j in range(p):
+            row = j * _KEPT
+            dx, dy = x - sites[j, 0], y - sites[j, 1]
+            slope = price1 * load(kept, row + _SINGLE, 0) + price2 * load(kept, row + _MULTI, 0)
+            stiff = where(dx * dx + dy * dy > 0.0, slope * load(kept, row + _INVERSE, 0), 0.0)
+            _add(kept, row + _SUMS, stiff * dx + price2 * load(kept, row + _TOWARDS_X, 0))
+            _add(kept, row + _SUMS + 1, stiff * dy + price2 * load(kept, row + _TOWARDS_Y, 0))
+            _add(kept, row + _SUMS + 2, stiff)
+            _add(kept, row + _SUMS + 3, price2 * load(kept, row + _CONE, 0))
+            if rows.kinks.shape[1]:
+                kink = nearest[j, 1]
+                on_it = where(y == rows.kinks[1, kink], slope, 0.0)
+                _add(kept, row + _SUMS + 4, where(x == rows.kinks[0, kink], on_it, 0.0))
+    for j in range(p):
+        for k in range(5):
+            out[j, k] = total(load(kept, j * _KEPT + _SUMS + k, 0))
+    return total(gain)

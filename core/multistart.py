@@ -1,0 +1,62 @@
+"""The paper's method: the best of many climbs from random sites, on the full demand."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Flags, Floats
+from .control import Control
+from .errors import InputError
+from .jobs import Shared
+from .level import Level
+from .pulls import NO_MATRIX
+from .rows import Fence
+from .search import FINAL_TOLERANCE
+from .task import Task
+from .walk import Layout
+
+_BATCH = 64
+
+
+class _Hill(NamedTuple):
+    level: Level
+    fence: Fence
+    sizes: Floats
+
+
+def _climb(hill: _Hill, start: Floats, stop: Flags) -> tuple[float, Floats]:
+    sites, tolerance = start.copy(), FINAL_TOLERANCE * 1e-2
+    arguments = sites, hill.sizes, NO_MATRIX, tolerance, -np.inf, 500, stop
+    return hill.level.pulls.kernels.ascent.climb(hill.level.rows, hill.fence, *arguments)[0], sites
+
+
+def _random_start(task: Task, spare: Floats, first: Floats, rng: np.random.Generator) -> Floats:
+    """Uniform over the ground; known good sites fill in where little of it is allowed."""
+    ground = task.ground
+    xy = rng.uniform(ground.low, ground.high, (8 * task.p + 32, 2))
+    xy = np.vstack([xy[task.allows(xy)], rng.permutation(spare)])
+    chosen = ground.pack(xy, task.p, exact=False)
+    return xy[chosen] if len(chosen) == task.p else first
+
+
+def multistart(task: Task, starts: int, seed: int, control: Control) -> Layout:
+    if not task.free:
+        raise InputError('Random starts need free sites: use method="search" with candidates.')
+    control.stage(0.05)
+    level, none = Level.full(task.market, control), np.empty(0, np.int64)
+    spare = task.free_sites(task.market.demand.xy[:1000])
+    first = spare[task.first_plan(spare, none)[0]]
+    rng, best = np.random.default_rng(seed), (-1.0, first)
+    hill = _Hill(level, task.ground.fence(task.market.own.xy), task.attractiveness)
+    with Shared(hill, control) as shared:
+        for done in range(0, starts, _BATCH):
+            count = min(_BATCH, starts - done)
+            control.stage(0.05 + 0.95 * (done + count) / starts)
+            jobs = [_random_start(task, spare, first, rng) for _ in range(count)]
+            best = max([best, *filter(None, shared.run(_climb, jobs))], key=lambda peak: peak[0])
+            if control.stopped():
+                break
+            control.report(1.0, level.base + best[0])
+    return Layout(*best, none, np.empty(0, bool))

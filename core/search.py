@@ -1,0 +1,165 @@
+"""The search: rounds of walks on coarse demand, then the best plans refined on the full demand.
+
+The jobs and their seeds depend on the task alone, so the plan does not depend on the threads.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Flags, Floats
+from .coarsen import coarsen
+from .control import Control
+from .jobs import Shared
+from .level import Level
+from .pulls import NO_MATRIX
+from .table import shortlist
+from .task import Task
+from .walk import Layout, Problem, Walk, best_distinct
+
+
+class Effort(NamedTuple):
+    walks: int
+    rounds: int
+    kicks: float  # in all, for each store to place or close
+    cells: int  # of coarse demand, for each store in the market
+    finalists: int
+
+
+EFFORTS = {
+    "quick": Effort(walks=4, rounds=1, kicks=6, cells=14, finalists=2),
+    "normal": Effort(walks=8, rounds=3, kicks=40, cells=24, finalists=12),
+    "thorough": Effort(walks=16, rounds=6, kicks=300, cells=60, finalists=32),
+}
+
+_MOST_CELLS = 24_000
+_MOST_DEMAND_SITES = 8_000
+_FINER = 6  # from one level to the next
+# Listed sites are searched on the full demand up to this many pulls.
+_EXACT_TABLE = 30_000_000
+# Past this many terms an evaluation, fewer kicks keep the time in bounds.
+_TERMS = 4_000_000
+FINAL_TOLERANCE = 1e-11
+
+
+def _walk(problem: Problem, job: tuple[Layout | None, list[int], int], stop: Flags) -> list[Layout]:
+    layout, seed, kicks = job
+    walk = Walk(problem, layout or problem.start, seed, stop)
+    if layout is None:
+        walk.rebuild(greedy=seed[-1] == 0)
+    return walk.run(kicks)
+
+
+class Search:
+    """`levels` run from coarse to full; `problem` is stated on the first."""
+
+    def __init__(self, task: Task, effort: Effort, control: Control) -> None:
+        self.task, self.effort, self.control = task, effort, control
+        control.stage(0.15)
+        self.full = Level.full(task.market, control)
+        self.levels = [*self._coarse_levels(), self.full]
+        control.stage(0.35)
+        self.problem = self._state(self.levels[0])
+
+    def _coarse_levels(self) -> list[Level]:
+        task, market, n = self.task, self.task.market, self.full.pulls.n
+        # Detail matters down to the size of a trade area, so cells go by the number of stores.
+        stores = task.p + len(market.competitors) + len(market.own) + len(task.closable)
+        sizes = [min(self.effort.cells * max(stores, 24), _MOST_CELLS)]
+        few_listed = not task.free and (len(task.listed) + len(task.closable)) * n < _EXACT_TABLE
+        if n < 1.5 * sizes[0] or few_listed or market.costs is not None:
+            return []
+        while 3 * _FINER * sizes[-1] < n and len(sizes) < 3:
+            sizes.append(_FINER * sizes[-1])
+        cells = coarsen(market.demand, self.full.pulls.correction, sizes)
+        return [Level.coarse(market, *each, self.control) for each in cells]
+
+    def _demand_sites(self, level: Level) -> Floats:
+        """Where peaks tend to be: on cells of demand, and on its heaviest points."""
+        demand = self.task.market.demand
+        heaviest = np.argsort(-demand.weight, kind="stable")[: np.count_nonzero(demand.weight)]
+        if level is self.full:
+            return demand.xy[heaviest[:_MOST_DEMAND_SITES]]
+        cells = level.rows.place[:2, : level.pulls.n].T
+        step = -(-len(cells) // _MOST_DEMAND_SITES)
+        return np.vstack([cells[::step], demand.xy[heaviest[: len(cells) // step // 10]]])
+
+    def _state(self, level: Level) -> Problem:
+        task = self.task
+        closable = np.empty((len(task.closable), level.width), np.float32)
+        level.write(level.pulls.place(task.closable), closable)
+        today = closable.sum(0, dtype=np.float64, keepdims=True)
+        costs = level.pulls.kernels.picks.losses(
+            closable, np.ones(len(closable)), today, level.worth
+        )
+        pool = task.pool(level.pulls, self._demand_sites(level))
+        first, is_open = task.first_plan(pool.sites[:, :2], costs.argsort(kind="stable"))
+        table = shortlist(level, pool, first, task.sizes, task.ground.spacing, self.control)
+        held = task.sizes @ table.pulls[: task.p] + closable[is_open].sum(0)
+        start = Layout(level.gain(held), table.xy[: task.p], np.arange(task.p), is_open)
+        fence = task.ground.fence(task.market.own.xy)
+        closable_xy = task.closable.xy.copy()
+        return Problem(level, table, task.sizes, task.free, fence, closable_xy, closable, start)
+
+    def _kicks(self) -> int:
+        """For one walk in one round."""
+        task, effort, pulls = self.task, self.effort, self.levels[0].pulls
+        kicks = effort.kicks * (task.p + min(task.close, 10) + len(task.closable) / 10 + 1)
+        terms = pulls.padded * (pulls.rows.clusters.shape[1] * task.free + 4) * min(task.p + 1, 24)
+        kicks *= min(1.0, _TERMS / terms) ** 0.5 * (1.0 if pulls.compiled else 0.15)
+        return int(np.ceil(kicks / (effort.walks * effort.rounds)))
+
+    def run(self, seed: int) -> Layout:
+        """The best plan found. Its `picks` index the task's listed sites."""
+        control, effort, kicks = self.control, self.effort, self._kicks()
+        found: list[Layout] = []
+        starts: list[Layout | None] = [None] * effort.walks
+        with Shared(self.problem, control) as shared:
+            for round_ in range(effort.rounds):
+                control.stage(0.35 + 0.5 * (round_ + 1) / effort.rounds)
+                jobs = [(start, [seed, round_, k], kicks) for k, start in enumerate(starts)]
+                walks = [walk for walk in shared.run(_walk, jobs) if walk]
+                found = best_distinct([*found, *sum(walks, [])], 4 * effort.finalists)
+                if control.stopped():
+                    break
+                if control.watched:
+                    control.report(1.0, self.full.base + self.refine(self.full, found[0], 0).gain)
+                # The better half goes on, each in two directions.
+                leaders = best_distinct([walk[0] for walk in walks], effort.walks // 2)
+                starts = [leaders[k % len(leaders)] for k in range(effort.walks)]
+        if not found:  # stopped before any walk: a greedy plan is the least to give
+            found = _walk(self.problem, (None, [seed, 0, 0], 0), control.stop)
+        control.stage(1.0)
+        best = self.finish(found[: effort.finalists])
+        return (
+            best if self.task.free else best._replace(picks=self.problem.table.source[best.picks])
+        )
+
+    def refine(self, level: Level, layout: Layout, steps: int, needed: float = -np.inf) -> Layout:
+        """The layout with its exact gain on `level`, after free sites have climbed `steps`."""
+        task, pulls = self.task, level.pulls
+        kept = np.flatnonzero(layout.is_open)
+        held = level.held(pulls.place(task.closable).take(kept)) if len(kept) else NO_MATRIX
+        if not task.free:
+            stores = pulls.place(task.listed).take(self.problem.table.source[layout.picks])
+            stores.sites[:, 2] *= task.sizes
+            return layout._replace(gain=level.gain(level.held(stores) + (held if len(kept) else 0)))
+        held = held.reshape(level.rows.worth.shape) if len(kept) else held
+        sites, tolerance = layout.sites.copy(), FINAL_TOLERANCE * layout.gain
+        fence = self.problem.fence_with(task.closable.xy[kept])
+        arguments = sites, task.attractiveness, held, tolerance, needed, steps, self.control.stop
+        gain = pulls.kernels.ascent.climb(level.rows, fence, *arguments)[0]
+        return layout._replace(gain=gain, sites=sites)
+
+    def _refine_all(self, level: Level, layouts: list[Layout], steps: int) -> list[Layout]:
+        refined = self.control.each(lambda each: self.refine(level, each, steps), layouts, False)
+        return sorted(refined, key=lambda layout: -layout.gain) or layouts
+
+    def finish(self, finalists: list[Layout]) -> Layout:
+        """Coarse gains rank plans only roughly, so several go on, fewer at each level."""
+        for level in self.levels[1:]:
+            finalists = self._refine_all(level, finalists, 3)
+            finalists = finalists[: max(2, len(finalists) // 3)]
+        return self._refine_all(self.full, finalists[:2], 500)[0]
