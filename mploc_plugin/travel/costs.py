@@ -1,0 +1,57 @@
+"""Chooses the source of travel costs for a run."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import TYPE_CHECKING
+
+from ..core import CostTable, RoadNetwork
+from ..core.limits import MAX_COST_PAIRS
+from ..i18n import tr
+from ..reading import LayerError, LocalProjection, Places
+from .legs import legs_between
+from .parameters import check_travel
+from .roads import read_roads
+from .table import read_table
+
+if TYPE_CHECKING:
+    from ..algorithms.run import Run
+
+
+def read_costs(
+    run: Run,
+    projection: LocalProjection,
+    demand: Places,
+    stores: Sequence[Places],
+    clusters: Places | None,
+) -> CostTable | RoadNetwork | None:
+    """Costs checked for every trip among these places; None for straight lines."""
+    roads = run.layer("ROADS")
+    layer = roads or run.layer("COST_TABLE")
+    if layer is None:
+        return None
+    for parameter, message in check_travel(run.algorithm, run.parameters, run.context).items():
+        raise LayerError(parameter, message)
+    clusters = clusters if _visits_clusters(run) else None
+    legs = legs_between(demand, reduce(Places.joined, stores), clusters)
+    for leg in legs:
+        if len(leg.start) * len(leg.end) > MAX_COST_PAIRS:
+            message = tr(
+                "there are {count:,} trips {leg}, and the limit is {limit:,}. Merge demand into "
+                "larger areas, or use fewer sites."
+            )
+            count = len(leg.start) * len(leg.end)
+            raise layer.error(message.format(count=count, leg=leg.title, limit=MAX_COST_PAIRS))
+    pace = 60 / (run.number("DEFAULT_SPEED") or 30.0)
+    if roads is None:
+        return read_table(run, layer, legs, pace)
+    return read_roads(run, layer, projection, legs, pace)
+
+
+def _visits_clusters(run: Run) -> bool:
+    """Whether π may be above 0 in this run. If not, no costs to clusters are needed."""
+    if run.has("HOLD_MULTIPURPOSE"):
+        return run.number("HOLD_MULTIPURPOSE") != 0
+    listed = any(digit in run.text("MULTIPURPOSE_VALUES") for digit in "123456789")
+    return listed or bool(run.number("MULTIPURPOSE"))

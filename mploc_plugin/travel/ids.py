@@ -1,0 +1,92 @@
+"""Matching the ids in a table with those of places."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..i18n import tr
+from ..reading import LayerError, Places, Rows, Snapshot, listing
+from ..reading.problems import counted
+from .parameters import ID_PARAMETERS, id_field
+
+if TYPE_CHECKING:
+    from ..algorithms.run import Run
+
+NUMBER = re.compile(r"[+-]?\d+([.,]\d*)?")
+
+
+def ids_of(run: Run, places: Places) -> tuple[str, ...]:
+    """The ids of places that a table is to name. Each must have one."""
+    for origin, layer in enumerate(places.layers):
+        parameter, field = ID_PARAMETERS[layer.parameter], id_field(run, layer.parameter)
+        if not field:
+            message = tr("the table names its places by id. Choose its id field ({name}).")
+            raise LayerError(parameter, layer.about(message.format(name=parameter)))
+        blank = (places.origin == origin) & [not id_ for id_ in places.ids or ["?"] * len(places)]
+        if blank.any():
+            message = tr("the id field “{field}” is empty in {features}. Fill it in.")
+            message = message.format(field=field, features=counted(places.fids[blank]))
+            raise LayerError(parameter, layer.about(message))
+    return places.ids or ()
+
+
+def read_ids(run: Run, rows: Rows, field: str, groups: Sequence[Places] = ()) -> list[str]:
+    """A table's column of ids, spelt as the places in `groups` spell them.
+
+    Ids are text. But QGIS reads 060816029.00 in a text file as the number 60816029, so where one
+    side is a numeric field, ids that match only as numbers are matched so, with a warning.
+    """
+    texts = run.reader.texts(rows, field)
+    if None in texts:
+        features = counted(rows.fids[[text is None for text in texts]])
+        message = tr("the id field “{field}” is empty in {features}. Fill it in, or remove them.")
+        raise rows.layer.error(message.format(field=field, features=features))
+    ids = [text for text in texts if text is not None]
+
+    known: set[str] = set()
+    numeric: set[str] = set()
+    for places in groups:
+        known.update(own := ids_of(run, places))
+        loose = [_is_numeric(layer, id_field(run, layer.parameter)) for layer in places.layers]
+        numeric.update(id_ for id_, origin in zip(own, places.origin) if loose[origin])
+    used = set(ids)
+    theirs = _by_value((known if _is_numeric(rows.layer, field) else numeric) - used)
+    spelling = {
+        id_: theirs[value] for value, id_ in _by_value(used - known).items() if value in theirs
+    }
+    if not spelling:
+        return ids
+    message = tr(
+        "{count:,} ids in field “{field}” were matched by their value, because one side stores "
+        "them as numbers: {pairs}. To keep ids as they are written, load them as text."
+    )
+    pairs = listing([f"{ours} = {spelling[ours]}" for ours in sorted(spelling)], 3)
+    run.warn(rows.layer.about(message.format(count=len(spelling), field=field, pairs=pairs)))
+    return [spelling.get(id_, id_) for id_ in ids]
+
+
+def _is_numeric(layer: Snapshot, field: str) -> bool:
+    return layer.fields.at(layer.field_index(field)).isNumeric()
+
+
+def _by_value(ids: Iterable[str]) -> dict[Decimal, str]:
+    """The ids that are numbers, without those whose value two of them share."""
+    spellings = defaultdict(list)
+    for id_ in filter(NUMBER.fullmatch, ids):
+        spellings[Decimal(id_.replace(",", "."))].append(id_)
+    return {value: found[0] for value, found in spellings.items() if len(found) == 1}
+
+
+def by_layer(places: Places, mask: np.ndarray) -> Iterable[tuple[Snapshot, int, str]]:
+    """The places under `mask`, for messages: each layer, how many it has, and their first names."""
+    names = places.ids or places.labels
+    for origin, layer in enumerate(places.layers):
+        rows = np.flatnonzero(mask & (places.origin == origin))
+        if len(rows):
+            yield layer, len(rows), listing([names[row] for row in rows])

@@ -1,0 +1,54 @@
+"""Install the zip in the real QGIS desktop, on a virtual screen, and run the dialog there."""
+
+from __future__ import annotations
+
+import json
+import os
+import subprocess
+import sysconfig
+from pathlib import Path
+from typing import Any
+
+from .build_zip import build_zip
+
+# Nothing here may reach the network.
+SETTINGS = """\
+[core]
+NewsFeed\\httpsfeedqgisorg\\disabled=true
+[app]
+plugin_installer\\checkOnStart=false
+[qgis]
+checkVersion=false
+"""
+
+
+def run_desktop(folder: Path, case: dict[str, Any], seconds: float = 600) -> dict[str, Any]:
+    """Leave dialog.png, running.png, finished.png, result.png and report.html in `folder`.
+
+    case["layers"] maps a name to (source, provider). case["inputs"] holds the dialog's inputs as
+    a project stores them, but with layers by name. Returns what desktop_session.py saw.
+    """
+    profile = folder / "profiles" / "default" / "QGIS"
+    profile.mkdir(parents=True)
+    (profile / "QGIS3.ini").write_text(SETTINGS)
+    build_zip(folder / "mploc_plugin.zip")
+    (folder / "case.json").write_text(json.dumps(case))
+    environment = {
+        **os.environ,
+        "QT_QPA_PLATFORM": "xcb",
+        "PYTHONPATH": sysconfig.get_path("purelib"),  # for numba, if this Python has it
+        "MPLOC_DESKTOP_FOLDER": str(folder),
+    }
+    environment.pop("QGIS_CUSTOM_CONFIG_PATH", None)
+    # The limit is inside xvfb-run, which then still removes its screen.
+    command = ["xvfb-run", "-a", "-s", "-screen 0 1366x860x24 -dpi 96", "timeout", str(seconds)]
+    command += ["qgis", "--nologo", "--noversioncheck", "--profiles-path", str(folder)]
+    command += ["--code", str(Path(__file__).with_name("desktop_session.py"))]
+    done = subprocess.run(command, env=environment, cwd=folder, capture_output=True, text=True)
+    seen = folder / "seen.json"
+    if done.returncode or not seen.exists():
+        raise RuntimeError(f"QGIS ended with code {done.returncode}:\n{done.stderr[-4000:]}")
+    outcome = json.loads(seen.read_text())
+    if outcome["errors"]:
+        raise RuntimeError("\n".join(outcome["errors"]))
+    return outcome
