@@ -1,0 +1,226 @@
+"""The rows that start folded away: where stores may go, travel costs, and advanced settings."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+from qgis.core import QgsProcessingAlgorithm
+
+from ..i18n import tr
+from .form import Form
+from .inputs import ChoiceInput, NumberInput
+from .layer_inputs import LINES, PLACES, POLYGONS, TABLES, FieldInput, LayerInput
+from .main_rows import choice
+
+STRAIGHT, ROADS, TABLE = range(3)
+RANDOM_STARTS = 1
+
+
+def add_limits(form: Form) -> None:
+    form.section(tr("Where stores may go"), folded=True)
+    candidates = form.add(
+        "CANDIDATES",
+        tr("Candidate sites"),
+        LayerInput(PLACES, tr("None: anywhere")),
+        tr("Choose only among these sites, each at most once. The result keeps their attributes."),
+    )
+    form.add(
+        "CANDIDATE_WEIGHT",
+        tr("Candidate size"),
+        FieldInput(candidates, tr("none: “Size of each”")),
+        tr("A field with the size of the store that each site would hold."),
+        candidates.layer,
+    )
+    form.add(
+        "REGION",
+        tr("Only inside"),
+        LayerInput(POLYGONS, tr("No limit")),
+        tr("New stores stay inside these polygons, such as a city limit or commercial zones."),
+    )
+    form.add(
+        "EXCLUDE",
+        tr("Never inside"),
+        LayerInput(POLYGONS, tr("No limit")),
+        tr("New stores stay out of these polygons, such as rivers and parks."),
+    )
+    form.add(
+        "MIN_SPACING",
+        tr("Spacing"),
+        NumberInput(tr("km at least"), 0, 10_000, 0, decimals=3, step=0.25),
+        tr(
+            "The least distance from a new store to any other store of the chain. "
+            "Without it, several new stores may share one very good site."
+        ),
+    )
+
+
+def add_travel(form: Form, algorithm: QgsProcessingAlgorithm) -> None:
+    form.section(tr("Travel costs"), folded=True)
+    way = form.add(
+        "TRAVEL",
+        tr("People travel"),
+        ChoiceInput([tr("In straight lines"), tr("Along roads"), tr("As a table of costs says")]),
+        tr("Roads and tables allow for rivers and slow streets. Both need candidate sites."),
+        parameter="",
+    )
+    _add_roads(form, algorithm, lambda: way.value() == ROADS)
+    _add_table(form, algorithm, lambda: way.value() == TABLE)
+    form.add(
+        "DEFAULT_SPEED",
+        tr("Local speed"),
+        _number(algorithm, "DEFAULT_SPEED", tr("km/h"), 0.1, 1000, decimals=1, step=5),
+        tr("The speed on roads that have none, on the way to the road, and on very short trips."),
+        lambda: in_minutes(form),
+    )
+
+
+def in_minutes(form: Form) -> bool:
+    """Whether travel costs are times, not lengths."""
+    way = form["TRAVEL"].value()
+    return (way == ROADS and form["ROAD_COST"].value() == 1) or (
+        way == TABLE and form["COST_UNIT"].value() >= 3
+    )
+
+
+def _add_roads(form: Form, algorithm: QgsProcessingAlgorithm, when: Callable[[], bool]) -> None:
+    roads = form.add(
+        "ROADS",
+        tr("Roads"),
+        LayerInput(LINES, tr("Choose a layer"), required=True),
+        tr("A layer of lines that meet at junctions. Every road can be used in both directions."),
+        when,
+    )
+    form.add(
+        "ROAD_COST",
+        tr("People mind"),
+        choice(algorithm, "ROAD_COST"),
+        tr("Whether people take the shortest way or the quickest."),
+        when,
+    )
+    form.add(
+        "SPEED_FIELD",
+        tr("Speed"),
+        FieldInput(roads, tr("none: local speed")),
+        tr("A field with each road's speed in km/h."),
+        lambda: form.layer("ROADS") is not None and in_minutes(form),
+    )
+    form.add(
+        "MAX_ROAD_GAP",
+        tr("Warn beyond"),
+        _number(algorithm, "MAX_ROAD_GAP", tr("km from a road"), 0, 1000, decimals=3, step=0.1),
+        tr("Places further than this from every road are counted and named in a warning."),
+        when,
+    )
+
+
+def _add_table(form: Form, algorithm: QgsProcessingAlgorithm, when: Callable[[], bool]) -> None:
+    table = form.add(
+        "COST_TABLE",
+        tr("Table"),
+        LayerInput(TABLES, tr("Choose a layer"), required=True),
+        tr("One row for each origin and destination, as routing plugins write them."),
+        when,
+    )
+    for key, label, help in (
+        ("COST_FROM", tr("Origin id"), tr("The table's field with the id of the origin.")),
+        ("COST_TO", tr("Destination id"), tr("The table's field with the id of the destination.")),
+        ("COST_VALUE", tr("Cost"), tr("The table's field with the one-way distance or time.")),
+    ):
+        form.add(key, label, FieldInput(table), help, lambda: form.layer("COST_TABLE"))
+    unit_help = tr("The unit of the table's costs. Lengths become km, and times minutes.")
+    form.add("COST_UNIT", tr("Unit of cost"), choice(algorithm, "COST_UNIT"), unit_help, when)
+    form.add(
+        "MISSING_COSTS",
+        tr("Missing pairs"),
+        choice(algorithm, "MISSING_COSTS"),
+        tr("What to do about a trip that the table lacks. It never becomes a straight line."),
+        when,
+    )
+
+    def needs_id(layer: str) -> bool:
+        return when() and form.layer(layer) is not None
+
+    id_help = tr("The field of this layer that holds the ids used in the table.")
+    for key, label, layer in (
+        ("DEMAND_ID", tr("Demand id"), "DEMAND"),
+        ("COMPETITOR_ID", tr("Store id"), "COMPETITORS"),
+        ("CHAIN_ID", tr("Own store id"), "CHAIN"),
+        ("CLUSTER_ID", tr("Cluster id"), "CLUSTERS"),
+        ("CANDIDATE_ID", tr("Candidate id"), "CANDIDATES"),
+    ):
+        form.add(key, label, FieldInput(form[layer]), id_help, partial(needs_id, layer))
+
+
+def add_advanced(form: Form, algorithm: QgsProcessingAlgorithm) -> None:
+    form.section(tr("Advanced"), folded=True)
+    form.add(
+        "SIZE_EXPONENT",
+        tr("Size exponent γ"),
+        _number(algorithm, "SIZE_EXPONENT", tr("no unit"), 0, 10, decimals=5, step=0.1),
+        tr("A store's pull is its size to this power. Below 1, extra floor area adds ever less."),
+    )
+    form.add(
+        "STUDY_AREA",
+        tr("Study area"),
+        NumberInput(tr("km²"), -1, 1e9, decimals=3, empty=tr("automatic")),
+        tr(
+            "A demand point stands for people spread around it, so under power decay no store is "
+            "at distance zero. This is the land that all the points stand for. Automatic: the "
+            "polygons' own areas, or the outline of the points. 0 gives the classic Huff model."
+        ),
+    )
+    form.add(
+        "CLUSTER_NAME",
+        tr("Cluster name"),
+        FieldInput(form["CLUSTERS"], tr("none: numbered")),
+        tr("A field that names the cluster at which a new store stands."),
+        lambda: form.layer("CLUSTERS"),
+    )
+    form.add(
+        "NUMBER_FORMAT",
+        tr("Numbers as text"),
+        choice(algorithm, "NUMBER_FORMAT"),
+        tr("How numbers in text fields are written. Needed only if a column could be either."),
+    )
+    form.add(
+        "TIME_LIMIT",
+        tr("Time limit"),
+        NumberInput(tr("seconds"), 0, 1e6, decimals=1, step=10, empty=tr("none")),
+        tr("Stop after this long, with the best plan and the best proof so far."),
+    )
+    method = form.add(
+        "METHOD",
+        tr("Method"),
+        choice(algorithm, "METHOD"),
+        tr(
+            "Random starts is the research paper's method. It is slower, and there to compare with."
+        ),
+    )
+    form.add(
+        "STARTS",
+        tr("Try"),
+        _number(algorithm, "STARTS", tr("random starts"), 1, 100_000, step=10),
+        tr("How many random plans to improve. The best of them is kept."),
+        lambda: method.value() == RANDOM_STARTS,
+    )
+    form.add(
+        "SEED",
+        tr("Random seed"),
+        _number(algorithm, "SEED", tr("any whole number"), 0, 2**31 - 1),
+        tr("The same seed gives the same plan. Try another to see whether the plan holds."),
+    )
+
+
+def _number(
+    algorithm: QgsProcessingAlgorithm,
+    name: str,
+    unit: str,
+    low: float,
+    high: float,
+    decimals: int = 0,
+    step: float = 1.0,
+) -> NumberInput:
+    """A number that starts at the algorithm's own default."""
+    default = algorithm.parameterDefinition(name).defaultValue()
+    return NumberInput(unit, low, high, default, decimals=decimals, step=step)

@@ -1,0 +1,86 @@
+"""One run of an algorithm in the background, which may outlive the dialog that started it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from qgis.core import (
+    QgsApplication,
+    QgsProcessingAlgorithm,
+    QgsProcessingAlgRunnerTask,
+    QgsProcessingContext,
+    QgsProcessingOutputLayerDefinition,
+    QgsProject,
+)
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QObject, pyqtSignal
+
+from ..feedback import RunFeedback
+
+LAYERS = ("OUTPUT", "STORES", "TRADE_AREAS")
+TEMPORARY = "TEMPORARY_OUTPUT"
+
+
+def new_context() -> QgsProcessingContext:
+    context = QgsProcessingContext()
+    project = QgsProject.instance()
+    context.setProject(project)
+    context.setExpressionContext(project.createExpressionContext())
+    return context
+
+
+class Job(QObject):
+    """Results wait in temporary layers until `load`. Every job must end in `release`."""
+
+    ended = pyqtSignal()
+
+    def __init__(self, algorithm: QgsProcessingAlgorithm, parameters: Mapping[str, Any]) -> None:
+        super().__init__()
+        # The task uses the context and the feedback without owning them. This keeps the job,
+        # and so both, alive until it deletes itself, even if the plugin is unloaded meanwhile.
+        sip.transferto(self, self)
+        self.algorithm, self.context, self.feedback = algorithm, new_context(), RunFeedback()
+        self.parameters = {**parameters, "REPORT": TEMPORARY}
+        for name in LAYERS:
+            output = QgsProcessingOutputLayerDefinition(TEMPORARY, self.context.project())
+            self.parameters[name] = output
+        self.running = self._released = False
+        self.results: dict[str, Any] | None = None
+        self._task: QgsProcessingAlgRunnerTask | None = None
+
+    def start(self) -> None:
+        self.running = True
+        task = QgsProcessingAlgRunnerTask(
+            self.algorithm, self.parameters, self.context, self.feedback
+        )
+        if task.isCanceled():  # it failed while taking its snapshots of the layers
+            self._end(False, {})
+            return
+        self._task = task
+        task.executed.connect(self._end)
+        QgsApplication.taskManager().addTask(task)
+
+    def load(self) -> bool:
+        """Add the result layers to the project, as the toolbox would."""
+        from processing.gui.Postprocessing import handleAlgorithmResults
+
+        return handleAlgorithmResults(self.algorithm, self.context, self.feedback)
+
+    def release(self, wait_seconds: float = 0) -> None:
+        """Cancel the run if it still goes on, and drop whatever was not loaded."""
+        self._released = True
+        if not self.running:
+            self.deleteLater()
+            return
+        self.feedback.cancel()
+        if wait_seconds and self._task is not None:
+            self._task.waitForFinished(round(1000 * wait_seconds))
+
+    def _end(self, succeeded: bool, results: dict[str, Any]) -> None:
+        self.running, self._task = False, None
+        self.results = results if succeeded else None
+        if self._released:
+            self.deleteLater()
+        else:
+            self.ended.emit()

@@ -1,0 +1,229 @@
+"""Inputs for a layer, one of its fields, and some of its features."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import (
+    QgsExpression,
+    QgsMapLayerProxyModel,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProject,
+    QgsVectorLayer,
+)
+from qgis.gui import QgsFieldComboBox, QgsFieldExpressionWidget, QgsMapLayerComboBox
+from qgis.PyQt.QtCore import pyqtSignal, pyqtSlot
+from qgis.PyQt.QtWidgets import QCheckBox, QComboBox
+
+from ..i18n import tr
+from .inputs import Input, NotRestored, plain_label, shrinkable
+
+_Filter = QgsMapLayerProxyModel.Filter
+PLACES = _Filter.PointLayer | _Filter.PolygonLayer
+POLYGONS, LINES, TABLES = _Filter.PolygonLayer, _Filter.LineLayer, _Filter.VectorLayer
+# A field with more values than this is no brand column; an expression still reaches the rest.
+MOST_VALUES = 2000
+
+
+class LayerInput(Input):
+    layer_changed = pyqtSignal()
+
+    def __init__(self, kinds: Any, empty: str, required: bool = False) -> None:
+        self.combo = shrinkable(QgsMapLayerComboBox())
+        self.selected = QCheckBox(tr("Selected features only"))
+        super().__init__(self.combo, self.selected)
+        self.required = required
+        self._watched: QgsVectorLayer | None = None
+        self.combo.setFilters(kinds)
+        self.combo.setAllowEmptyLayer(True, empty)
+        self.combo.setCurrentIndex(0)
+        self.combo.layerChanged.connect(self._follow_layer)
+        self.selected.toggled.connect(self._follow_selection)
+        QgsProject.instance().layersWillBeRemoved["QStringList"].connect(self._forget)
+        self._follow_selection()
+
+    def layer(self) -> QgsVectorLayer | None:
+        return self._watched
+
+    def value(self) -> Any:
+        if self._watched is None:
+            return None
+        if self.selected.isChecked():
+            return QgsProcessingFeatureSourceDefinition(self._watched.id(), True)
+        return self._watched.id()
+
+    def state(self) -> dict[str, Any] | None:
+        if self._watched is None:
+            return None
+        return {"layer": self._watched.id(), "selected": self.selected.isChecked()}
+
+    def restore(self, state: Any) -> None:
+        self.combo.setCurrentIndex(0)
+        if state is None:
+            return
+        if not isinstance(state, dict):
+            raise NotRestored
+        layer = QgsProject.instance().mapLayer(str(state.get("layer")))
+        if layer is not None:
+            self.combo.setLayer(layer)
+        if layer is None or self._watched is not layer:
+            self.combo.setCurrentIndex(0)
+            raise NotRestored(tr("The layer used last time is no longer available."))
+        self.selected.setChecked(bool(state.get("selected")))
+
+    def problem(self) -> str:
+        return tr("Choose a layer.") if self.required and self._watched is None else ""
+
+    @pyqtSlot()
+    def _follow_layer(self) -> None:
+        layer = self.combo.currentLayer()
+        if layer is self._watched:
+            return
+        if self._watched is not None:
+            for signal, slot in self._links(self._watched):
+                signal.disconnect(slot)
+        self._watched = layer
+        if layer is not None:
+            for signal, slot in self._links(layer):
+                signal.connect(slot)
+        self.selected.setChecked(False)
+        self.layer_changed.emit()
+        self._follow_selection()
+
+    def _links(self, layer: QgsVectorLayer) -> list[tuple[Any, Any]]:
+        signals = (layer.selectionChanged, layer.crsChanged, layer.subsetStringChanged)
+        return [(signal, self._follow_selection) for signal in signals]
+
+    @pyqtSlot()
+    def _follow_selection(self) -> None:
+        # The tick outlives an emptied selection: using all features instead would be a guess.
+        any_selected = self._watched is not None and self._watched.selectedFeatureCount() > 0
+        self.selected.setEnabled(any_selected or self.selected.isChecked())
+        self.changed.emit()
+
+    @pyqtSlot("QStringList")
+    def _forget(self, layer_ids: list[str]) -> None:
+        """Left alone, the box would jump to whichever layer is next in its list."""
+        if self._watched is None or self._watched.id() in layer_ids:
+            self.combo.setCurrentIndex(0)
+            self._follow_layer()
+
+
+class FieldInput(Input):
+    """A field of any type, since numbers may be stored as text. `empty` says what none means."""
+
+    def __init__(self, parent: LayerInput, empty: str = "") -> None:
+        self.combo, self.hint = shrinkable(QgsFieldComboBox()), plain_label(empty)
+        super().__init__(self.combo, self.hint)
+        self.source = parent
+        self.combo.setAllowEmptyFieldName(True)
+        self.hint.setEnabled(False)
+        self.hint.setFixedWidth(parent.selected.sizeHint().width())
+        self._empty = empty
+        parent.layer_changed.connect(self._follow_layer)
+        self.combo.fieldChanged.connect(self._follow_field)
+
+    def value(self) -> str | None:
+        return self.combo.currentField() or None
+
+    def restore(self, state: Any) -> None:
+        self.combo.setField(state if isinstance(state, str) else "")
+        if self.source.layer() is not None and self.value() != state:
+            message = tr("The field “{field}” used last time is no longer in the layer.")
+            raise NotRestored(message.format(field=state))
+
+    def _follow_layer(self) -> None:
+        self.combo.setLayer(self.source.layer())
+        self.combo.setField("")
+
+    def _follow_field(self) -> None:
+        self.hint.setText("" if self.value() else self._empty)
+        self.changed.emit()
+
+
+class FieldValueInput(Input):
+    """The features with one value in one field, as an expression."""
+
+    def __init__(self, parent: LayerInput) -> None:
+        self.field, self.values = shrinkable(QgsFieldComboBox()), shrinkable(QComboBox())
+        super().__init__(self.field, plain_label(tr("is")), self.values)
+        self.row.setStretch(2, 1)
+        self.source = parent
+        self.field.setAllowEmptyFieldName(True)
+        self.values.setMaxVisibleItems(20)
+        parent.layer_changed.connect(self._follow_layer)
+        self.field.fieldChanged.connect(self._list_values)
+        self.values.currentIndexChanged.connect(self.changed)
+
+    def value(self) -> str | None:
+        if self.values.currentIndex() < 0:
+            return None
+        column = QgsExpression.quotedColumnRef(self.field.currentField())
+        return f"{column} = {QgsExpression.quotedValue(self.values.currentData())}"
+
+    def state(self) -> dict[str, Any]:
+        return {"field": self.field.currentField(), "value": self.values.currentData()}
+
+    def restore(self, state: Any) -> None:
+        if not isinstance(state, dict):
+            raise NotRestored
+        self.field.setField(str(state.get("field", "")))
+        wanted = state.get("value")
+        listed = [self.values.itemData(i) for i in range(self.values.count())]
+        self.values.setCurrentIndex(listed.index(wanted) if wanted in listed else -1)
+        if self.source.layer() is not None and wanted is not None and wanted not in listed:
+            message = tr("No store has “{value}” in the field “{field}” any more.")
+            raise NotRestored(message.format(value=wanted, field=state.get("field")))
+
+    def problem(self) -> str:
+        if self.value() is None:
+            return tr("Choose the field and the value that mark your own stores.")
+        return ""
+
+    def _follow_layer(self) -> None:
+        self.field.setLayer(self.source.layer())
+        self.field.setField("")
+        self._list_values()
+
+    def _list_values(self) -> None:
+        self.values.clear()
+        layer = self.source.layer()
+        index = -1 if layer is None else layer.fields().indexOf(self.field.currentField())
+        if layer is not None and index >= 0:
+            found = layer.uniqueValues(index, MOST_VALUES)
+            usable = [value for value in found if isinstance(value, (str, int, float))]
+            for value in sorted(usable, key=lambda v: (isinstance(v, str), _folded(v))):
+                self.values.addItem(str(value), value)
+        self.values.setCurrentIndex(-1)
+        self.changed.emit()
+
+
+def _folded(value: Any) -> Any:
+    return value.casefold() if isinstance(value, str) else value
+
+
+class ExpressionInput(Input):
+    """The features for which an expression is true."""
+
+    def __init__(self, parent: LayerInput) -> None:
+        self.editor = QgsFieldExpressionWidget()
+        super().__init__(self.editor)
+        self.source = parent
+        self.editor.setAllowEmptyFieldName(True)
+        parent.layer_changed.connect(self._follow_layer)
+        self.editor.fieldChanged[str].connect(self.changed)
+
+    def value(self) -> str | None:
+        return self.editor.asExpression() if self.editor.currentText().strip() else None
+
+    def restore(self, state: Any) -> None:
+        if state is not None and not isinstance(state, str):
+            raise NotRestored
+        self.editor.setExpression(state or "")
+
+    def problem(self) -> str:
+        return "" if self.value() else tr("Write an expression that is true for your own stores.")
+
+    def _follow_layer(self) -> None:
+        self.editor.setLayer(self.source.layer())
+        self.editor.setExpression("")

@@ -1,0 +1,176 @@
+"""A run as the user sees it: progress, the offer after Cancel, and the outcome."""
+
+from __future__ import annotations
+
+import shutil
+import time
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsProcessingAlgorithm, QgsProject
+from qgis.PyQt.QtCore import QUrl, pyqtSignal
+from qgis.PyQt.QtGui import QDesktopServices
+from qgis.PyQt.QtWidgets import QFileDialog, QMessageBox, QProgressBar, QVBoxLayout, QWidget
+
+from ..algorithms.outcome import stores_title
+from ..display.wording import percent, plan_sentences
+from ..i18n import tr
+from .inputs import plain_label
+from .job import Job
+from .side_panel import Action, Notice
+
+
+class Runner(QWidget):
+    """The progress bar, and the one job that it follows."""
+
+    busy_changed = pyqtSignal()
+    failed = pyqtSignal(str, str)  # the parameter at fault, if known, and the message
+    loaded = pyqtSignal(str)  # the result in a sentence
+
+    def __init__(self, news: Notice) -> None:
+        super().__init__()
+        self.news = news
+        self.job: Job | None = None
+        self.results: dict[str, Any] | None = None  # of the last run that was loaded
+        self.offering = False  # the user has yet to keep or discard a stopped run's plan
+        self.bar, self.status = QProgressBar(), plain_label(wrap=True)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.addWidget(self.status)
+        column.addWidget(self.bar)
+        self.hide()
+
+    def start(self, algorithm: QgsProcessingAlgorithm, parameters: Mapping[str, Any]) -> None:
+        self.results = None
+        self.job = job = Job(algorithm, parameters)
+        job.feedback.progressChanged.connect(self._show_progress)
+        job.feedback.status_changed.connect(self._show_status)
+        job.feedback.best_share_changed.connect(self._show_news)
+        job.feedback.warned.connect(self._show_news)
+        job.ended.connect(self._follow_end)
+        self.bar.setValue(0)
+        self.status.setText(tr("Starting…"))
+        self.show()
+        self._show_news()
+        self.busy_changed.emit()
+        job.start()
+
+    def cancel(self) -> None:
+        """Stop at once, and offer the best plan if there is one yet."""
+        if self.job is None:
+            return
+        if self.job.feedback.best_share is None or self.job.feedback.finishing:
+            self.discard()
+            return
+        self.job.feedback.finish_early()
+        self.offering = True
+        self._show_news()
+
+    def keep(self) -> None:
+        self.offering = False
+        if self.job is not None and not self.job.running:
+            self._follow_end()
+        else:
+            self._show_news()
+
+    def discard(self, wait_seconds: float = 0) -> None:
+        if self.job is not None:
+            self._release(wait_seconds)
+            self.news.say(tr("Cancelled"), [tr("Nothing was added to the project.")])
+
+    def _release(self, wait_seconds: float = 0) -> None:
+        job, self.job, self.offering = self.job, None, False
+        if job is not None:
+            job.release(wait_seconds)
+        self.hide()
+        self.busy_changed.emit()
+
+    # A cancelled job may still send signals, so these read the current job, not their arguments.
+    def _show_progress(self) -> None:
+        if self.job is not None:
+            self.bar.setValue(round(self.job.feedback.progress()))
+
+    def _show_status(self, text: str) -> None:
+        if self.job is not None and not self.job.feedback.isCanceled():
+            self.status.setText(text)
+
+    def _show_news(self) -> None:
+        if self.job is None:
+            return
+        feedback = self.job.feedback
+        share = (self.job.results or {}).get("SHARE", feedback.best_share)
+        best = tr("The best plan so far captures {share}.")
+        lines = [] if share is None else [best.format(share=percent(share, 2))]
+        if self.offering:
+            actions: list[Action] = [
+                (tr("Keep This Plan"), self.keep),
+                (tr("Discard"), self.discard),
+            ]
+            self.news.say(tr("Stopped"), lines, actions=actions)
+        elif feedback.finishing:
+            self.news.say(tr("Writing the results…"), lines)
+        else:
+            lines.append(tr("You can go on working in QGIS meanwhile."))
+            self.news.say(tr("Running…"), lines, feedback.warnings)
+
+    def _follow_end(self) -> None:
+        job = self.job
+        if job is None:
+            return
+        feedback = job.feedback
+        if job.results is not None and self.offering:
+            self.hide()
+            self._show_news()
+        elif job.results is not None and self._load(job, job.results):
+            self._release()
+        elif feedback.error or not feedback.isCanceled():
+            self._release()
+            message = feedback.error or tr("See View > Panels > Log Messages for the reason.")
+            self.news.say(tr("The run failed"), [message], feedback.warnings)
+            self.failed.emit(feedback.error_parameter, message)
+        else:  # cancelled from QGIS's own list of tasks
+            self.discard()
+
+    def _load(self, job: Job, results: dict[str, Any]) -> bool:
+        if not job.load():
+            return False
+        self.results = results
+        bound = results.get("UPPER_BOUND")
+        sentences = plan_sentences(
+            results["SHARE_BEFORE"],
+            results["SHARE"],
+            bound if isinstance(bound, float) else None,
+            results["STATUS"],
+        )
+        heading = stores_title(results["OPENED"])
+        report = results["REPORT"]
+        _list_in_results_viewer(job.algorithm, heading, report)
+        actions: list[Action] = [
+            (tr("Open Report"), partial(QDesktopServices.openUrl, QUrl.fromLocalFile(report))),
+            (tr("Save Report…"), partial(self._save_report, report)),
+        ]
+        self.news.say(heading, sentences, job.feedback.warnings, actions)
+        self.loaded.emit(sentences[0])
+        return True
+
+    def _save_report(self, report: str) -> None:
+        start = Path(QgsProject.instance().homePath() or Path.home()) / "report.html"
+        target, _ = QFileDialog.getSaveFileName(
+            self.window(), tr("Save Report"), str(start), tr("Web page (*.html)")
+        )
+        if target:
+            try:
+                shutil.copyfile(report, target)
+            except OSError as error:
+                message = tr("The report could not be saved there: {reason}")
+                reason = error.strerror or type(error).__name__
+                QMessageBox.warning(self.window(), tr("Save Report"), message.format(reason=reason))
+
+
+def _list_in_results_viewer(algorithm: QgsProcessingAlgorithm, name: str, report: str) -> None:
+    """Keep the report within reach after the next run has replaced its buttons."""
+    from processing.core.ProcessingResults import resultsList
+
+    resultsList.addResult(algorithm.icon(), name, time.localtime(), report)
