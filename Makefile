@@ -2,7 +2,7 @@
 PYTHON := .venv/bin/python
 export QT_QPA_PLATFORM := offscreen
 
-.PHONY: help setup demo test test-core lint zip install wheel bench bench-proof study
+.PHONY: help setup demo test test-core lint zip install wheel images bench bench-proof study
 .NOTPARALLEL:
 
 help:  ## list the targets
@@ -35,6 +35,9 @@ install: zip  ## install the plugin in your QGIS profile, or in PROFILE=folder
 wheel:  ## build the Python library's wheel in dist/
 	rm -rf build
 	python3 -m pip wheel --no-deps --wheel-dir dist .
+
+images: setup  ## remake the screenshots in docs/images/
+	$(PYTHON) -m scripts.screenshots
 
 bench: setup  ## time the search against the paper's method
 	$(PYTHON) -m benchmarks.run $(ARGS)
