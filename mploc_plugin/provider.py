@@ -7,13 +7,15 @@ from pathlib import Path
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
+from .algorithms.calibrate import Calibrate
 from .algorithms.evaluate import Evaluate
 from .algorithms.locate import Locate
 from .algorithms.opportunity import Opportunity
+from .algorithms.restructure import Restructure
 from .algorithms.sweep import Sweep
 from .i18n import tr
 
-ALGORITHMS = (Locate, Evaluate, Opportunity, Sweep)
+ALGORITHMS = (Locate, Evaluate, Opportunity, Sweep, Restructure, Calibrate)
 
 
 class MplocProvider(QgsProcessingProvider):

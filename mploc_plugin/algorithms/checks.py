@@ -21,6 +21,7 @@ PLACE_LIMITS = {
     "DEMAND": limits.MAX_DEMAND,
     "COMPETITORS": limits.MAX_STORES,
     "CHAIN": limits.MAX_STORES,
+    "RIVALS_OPEN": limits.MAX_STORES,
     "CLUSTERS": limits.MAX_CLUSTERS,
     "CANDIDATES": limits.MAX_CANDIDATES,
     "SITES": limits.MAX_NEW_STORES,
@@ -100,25 +101,32 @@ def _check_value(definition: Any, run: Run) -> None:
             except LayerError as error:
                 raise LayerError(name, str(error)) from None
     elif kind == "number":
-        value = run.number(name)
-        if value is not None and not (
-            math.isfinite(value) and definition.minimum() <= value <= definition.maximum()
-        ):
-            bounded = definition.maximum() < 1e300
-            message = (
-                tr("“{input}” is {value:g}, but must be from {low:g} to {high:g}.")
-                if bounded
-                else tr("“{input}” is {value:g}, but must be a number of at least {low:g}.")
-            )
-            raise LayerError(
-                name,
-                message.format(
-                    input=definition.description(),
-                    value=value,
-                    low=definition.minimum(),
-                    high=definition.maximum(),
-                ),
-            )
+        _check_number(definition, run.number(name))
+    elif kind == "enum":
+        # QGIS would take a choice that does not exist for the default.
+        value, last = run.number(name), len(definition.options()) - 1
+        if value is not None and value not in range(last + 1):
+            message = tr("“{input}” is {value:g}, but its choices are numbered from 0 to {last}.")
+            label = definition.description()
+            raise LayerError(name, message.format(input=label, value=value, last=last))
+
+
+def _check_number(definition: Any, value: float | None) -> None:
+    low, high = definition.minimum(), definition.maximum()
+    if value is None:
+        return
+    if not (math.isfinite(value) and low <= value <= high):
+        if high < 1e300:
+            rule = tr("from {low:.10g} to {high:.10g}").format(low=low, high=high)
+        else:
+            rule = tr("a number of at least {low:g}").format(low=low)
+    elif definition.dataType() == definition.Type.Integer and not value.is_integer():
+        rule = tr("a whole number")
+    else:
+        return
+    message = tr("“{input}” is {value:.10g}, but must be {rule}.")
+    label = definition.description()
+    raise LayerError(definition.name(), message.format(input=label, value=value, rule=rule))
 
 
 def _check_model(run: Run) -> None:

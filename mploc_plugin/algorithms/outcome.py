@@ -105,7 +105,7 @@ class Outcome:
         sales = dict(zip(keys_after, np.r_[after.chain.sales, after.competitors.sales]))
         gone = [row for row, key in enumerate(keys_today) if key not in sales]
         keys = keys_after + [keys_today[row] for row in gone]
-        parts = [_all_stores(self.after), _all_stores(self.study).take(gone), self.new]
+        parts = [self.after.stores, self.study.stores.take(gone), self.new]
         roles = ["closed" if key[1] == "own" and key not in sales else key[1] for key in keys]
         return _Stores(
             functools.reduce(Places.joined, parts),
@@ -177,10 +177,6 @@ class Outcome:
             settings=study.settings,
             tables=tables,
         )
-
-
-def _all_stores(study: Study) -> Places:
-    return study.chain.joined(study.competitors) if study.chain else study.competitors
 
 
 def _existing(study: Study) -> list[tuple[str, str]]:

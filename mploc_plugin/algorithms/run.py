@@ -83,22 +83,21 @@ class Run:
         try:
             return None if value is None else float(value)
         except (TypeError, ValueError):  # QGIS would fall back on the default without a word
-            message = tr("“{input}” is “{value}”, which is not a number. Write it like 0.5.")
+            message = tr("“{input}” is “{value}”, which is not a number like 2 or 0.5.")
             raise LayerError(
                 name, message.format(input=definition.description(), value=value)
             ) from None
 
     def integer(self, name: str) -> int:
-        if self.has(name) and self.algorithm.parameterDefinition(name).type() == "enum":
-            return self.algorithm.parameterAsEnum(self.parameters, name, self.context)
+        """Also the index of a choice."""
         return round(self.number(name) or 0)
 
     def text(self, name: str) -> str:
         if not self.has(name):
             return ""
-        if self.algorithm.parameterDefinition(name).type() == "expression":
-            return self.algorithm.parameterAsExpression(self.parameters, name, self.context).strip()
-        return self.algorithm.parameterAsString(self.parameters, name, self.context)
+        # Not parameterAsExpression, which turns an invalid expression into none at all.
+        text = self.algorithm.parameterAsString(self.parameters, name, self.context)
+        return text if text.strip() else ""
 
     def flag(self, name: str) -> bool:
         return self.has(name) and self.algorithm.parameterAsBoolean(

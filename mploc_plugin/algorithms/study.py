@@ -22,7 +22,11 @@ from .stores import median_size, split_stores, warn_of_odd_size
 
 DECAYS = ("power", "exponential")
 DEFAULT_LAMBDA = {"power": 2.0, "exponential": 0.5}
-NEW_STORE_LAYERS = {"CANDIDATES": "CANDIDATE_WEIGHT", "SITES": "SITE_WEIGHT"}
+NEW_STORE_LAYERS = {
+    "CANDIDATES": "CANDIDATE_WEIGHT",
+    "SITES": "SITE_WEIGHT",
+    "RIVALS_OPEN": "RIVALS_OPEN_WEIGHT",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +51,11 @@ class Study:
     def crs(self) -> QgsCoordinateReferenceSystem:
         """Of the outputs."""
         return self.demand.layers[0].crs
+
+    @property
+    def stores(self) -> Places:
+        """The chain, then the competitors: the core's order."""
+        return self.chain.joined(self.competitors) if self.chain else self.competitors
 
     def coordinates(self, places: Places) -> np.ndarray:
         return places.coordinates(self.crs)
@@ -88,7 +97,7 @@ def read_places(
 def read_study(run: Run) -> Study:
     run.status(tr("Reading layers…"))
     demand = read_places(run, "DEMAND", None, "DEMAND_WEIGHT")
-    projection, name = demand and demand.projection, run.text("STORE_NAME")
+    projection, name = demand.projection if demand else None, run.text("STORE_NAME")
     stores = read_places(run, "COMPETITORS", projection, "COMPETITOR_WEIGHT", name)
     if demand is None or stores is None:
         raise ValueError("checks.inspect lets no run start without these two layers")
@@ -101,7 +110,7 @@ def read_study(run: Run) -> Study:
     others = {
         layer: places
         for layer, weight in NEW_STORE_LAYERS.items()
-        if (places := read_places(run, layer, projection, weight))
+        if (places := read_places(run, layer, projection, weight, name))
     }
     every_store = [places for places in (rivals, chain, *others.values()) if places]
     costs = read_costs(run, demand.projection, demand, every_store, clusters)

@@ -40,6 +40,10 @@ def check_has_places(layer: Snapshot, polygons: bool = False) -> None:
         raise layer.error(tr("it must hold polygons. Run “Buffer” to make areas of it."))
     if layer.geometry_type == LINE:
         raise layer.error(tr("it holds lines. Run “Centroids” to make points of them."))
+    check_crs(layer)
+
+
+def check_crs(layer: Snapshot) -> None:
     if not layer.crs.isValid():
         raise layer.error(
             tr(
@@ -124,8 +128,9 @@ def stray_zeros(
 
 def check_demand_extent(demand: Places, warn: Warn) -> None:
     layer, projection = demand.layers[0], demand.projection
-    if looks_like_degrees(layer, demand.native) and 0 < projection.radius < 0.005:
-        warn(layer.about(_degrees_message(layer)))
+    if looks_like_degrees(layer, demand.native) and projection.radius > 0:
+        projection.doubt = layer.about(_degrees_message(layer))
+        warn(projection.doubt)
     if not PEOPLED_LATITUDES[0] < projection.latitude < PEOPLED_LATITUDES[1]:
         warn(
             layer.about(
@@ -187,7 +192,7 @@ def check_overlap(places: Places, warn: Warn, may_be_far: bool = False) -> None:
             "Check that both layers cover the same area and have the right CRS."
         ).format(gap=gap.min())
         if far.all() and not may_be_far:
-            raise layer.error(message)
+            raise layer.error(f"{message} {projection.doubt}".strip())
         warn(layer.about(message))
     elif far.any():
         warn(
@@ -208,7 +213,9 @@ def _check_mix_ups(places: Places) -> None:
         return bool((np.hypot(*xy.T) < projection.radius + FAR / 2).any())
 
     sample = places.native[:: len(places) // 100 + 1]
-    if lands(projection.to_km(sample[:, ::-1], layer.crs)):
+    lonlat = projection.convert(sample, layer.crs, wgs84())
+    swapped = ((sample[:, ::-1], layer.crs), (lonlat[:, ::-1], wgs84()))
+    if any(lands(projection.to_km(xy, crs)) for xy, crs in swapped):
         raise layer.error(
             tr(
                 "it meets the demand only with X and Y swapped, so one of the two layers has "

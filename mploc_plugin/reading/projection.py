@@ -64,7 +64,10 @@ class LocalProjection:
             f"+proj=laea +lat_0={self.latitude} +lon_0={self.longitude} "
             "+datum=WGS84 +units=m +no_defs"
         )
-        self.radius = 0.0  # km from the centre to the farthest demand, set once that is read
+        # Set once the demand is read: km from the centre to its farthest point, and any reason
+        # to think that it is misplaced, which would explain why other layers miss it.
+        self.radius = 0.0
+        self.doubt = ""
 
     def distortion(self) -> float:
         """The largest relative error of a length within `radius`."""

@@ -11,6 +11,7 @@ from qgis.core import (
     QgsGeometry,
     QgsPointXY,
     QgsProcessingContext,
+    QgsProcessingException,
     QgsProcessingUtils,
     QgsProject,
     QgsVectorLayer,
@@ -117,3 +118,23 @@ def run(provider):
         return Results(values, context, feedback)
 
     return run_algorithm
+
+
+@pytest.fixture
+def sample(make_layer):
+    from sample_market import SampleMarket
+
+    return SampleMarket(make_layer)
+
+
+@pytest.fixture
+def refusal(run):
+    """Like `run`, for a run that must fail without a traceback. Returns its message."""
+
+    def refused(name, **parameters):
+        with pytest.raises(QgsProcessingException) as failure:
+            run(name, **parameters)
+        assert "Traceback" not in str(failure.value), failure.value
+        return str(failure.value)
+
+    return refused
