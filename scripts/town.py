@@ -9,6 +9,7 @@ A river runs from north to south, and its only bridge is at the southern end.
     candidates  points    name, size_m2
     roads       lines     kind, speed_kmh
     obstacles   polygons  name                     (the river and a park)
+    survey      table     block, store, visits     (drawn from the model with SURVEY's values)
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from typing import Any
 
 import numpy as np
 from osgeo import ogr, osr
+from scipy.spatial.distance import cdist
 from shapely.affinity import affine_transform
 from shapely.geometry import LineString, Point, box
 
@@ -27,6 +29,7 @@ ORIGIN = (500_000.0, 3_300_000.0)  # of the south-west corner; all else is in km
 WIDTH, HEIGHT, BLOCK, STREET = 8.0, 6.0, 0.25, 0.5
 BRIDGE_Y = 0.5
 OWN_BRAND = "Acorn"
+SURVEY = {"trips": 4000, "lam": 0.5, "size_exponent": 0.9, "multipurpose": 0.3}  # exponential
 
 # x, y, radius, people in the densest block
 DISTRICTS = [(2.2, 3.0, 1.1, 170), (5.3, 4.7, 0.8, 260), (6.6, 1.6, 0.7, 130), (1.0, 5.0, 0.6, 90)]
@@ -61,7 +64,7 @@ CANDIDATES = [
     ("Gasworks", 2.9, 5.1, 1000),
 ]
 
-Row = tuple[Any, dict[str, Any]]  # a shapely geometry and its attributes
+Row = tuple[Any, dict[str, Any]]  # a shapely geometry or None, and its attributes
 
 
 def town_layers() -> dict[str, list[Row]]:
@@ -70,8 +73,9 @@ def town_layers() -> dict[str, list[Row]]:
     river = LineString(np.c_[4.25 + 0.1 * np.sin(1.6 * along), along]).buffer(0.11, cap_style=2)
     river = river.intersection(box(0, 0, WIDTH, HEIGHT))
     park = box(2.5, 4.0, 3.5, 4.5)
+    blocks = _blocks(river.union(park))
     return {
-        "demand": _blocks(river.union(park)),
+        "demand": blocks,
         "stores": [
             (Point(x, y), {"name": name, "brand": brand, "size_m2": size})
             for name, brand, x, y, size in STORES
@@ -80,6 +84,7 @@ def town_layers() -> dict[str, list[Row]]:
         "candidates": [(Point(x, y), {"name": name, "size_m2": n}) for name, x, y, n in CANDIDATES],
         "roads": _streets(river),
         "obstacles": [(river, {"name": "River"}), (park, {"name": "Park"})],
+        "survey": _survey(blocks),
     }
 
 
@@ -118,6 +123,28 @@ def _streets(river: Any) -> list[Row]:
     return rows
 
 
+def _survey(blocks: list[Row]) -> list[Row]:
+    homes = np.array([block.centroid.coords[0] for block, _ in blocks])
+    people = np.array([attributes["people"] for _, attributes in blocks])
+    stores = np.array([store[2:] for store in STORES])  # x, y, size
+    clusters = np.array([cluster[1:] for cluster in CLUSTERS])
+
+    def fade(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return np.exp(-SURVEY["lam"] * cdist(a[:, :2], b[:, :2]))
+
+    pull = stores[:, 2] ** SURVEY["size_exponent"] * fade(homes, stores)
+    ways_back = fade(homes, stores), fade(homes, clusters) * clusters[:, 2] @ fade(clusters, stores)
+    single, multi = (pull * back / (pull * back).sum(axis=1)[:, None] for back in ways_back)
+    trips = people[:, None] * (single + SURVEY["multipurpose"] * (multi - single))
+    # One uniform number a trip, so that rounding on another machine hardly changes the survey.
+    draws = np.random.RandomState(2).uniform(0, trips.sum(), int(SURVEY["trips"]))
+    pairs, visits = np.unique(np.searchsorted(trips.cumsum(), draws), return_counts=True)
+    return [
+        (None, {"block": blocks[home][1]["block"], "store": STORES[store][0], "visits": int(count)})
+        for home, store, count in zip(*np.divmod(pairs, len(STORES)), visits)
+    ]
+
+
 def write_town(path: str | Path) -> Path:
     """Write the town as a GeoPackage, replacing any file at `path`."""
     path = Path(path)
@@ -128,7 +155,7 @@ def write_town(path: str | Path) -> Path:
     if file is None:
         raise OSError(f"Cannot write {path}")
     for name, rows in town_layers().items():
-        kind = getattr(ogr, f"wkb{rows[0][0].geom_type}")
+        kind = ogr.wkbNone if rows[0][0] is None else getattr(ogr, f"wkb{rows[0][0].geom_type}")
         layer = file.CreateLayer(name, crs, kind, ["DESCRIPTION=Synthetic data, not a real place"])
         for field, value in rows[0][1].items():
             layer.CreateField(
@@ -137,8 +164,9 @@ def write_town(path: str | Path) -> Path:
         layer.StartTransaction()
         for geometry, attributes in rows:
             feature = ogr.Feature(layer.GetLayerDefn())
-            in_metres = affine_transform(geometry, [1000, 0, 0, 1000, *ORIGIN])
-            feature.SetGeometry(ogr.CreateGeometryFromWkb(in_metres.wkb))
+            if geometry is not None:
+                in_metres = affine_transform(geometry, [1000, 0, 0, 1000, *ORIGIN])
+                feature.SetGeometry(ogr.CreateGeometryFromWkb(in_metres.wkb))
             for field, value in attributes.items():
                 feature.SetField(field, value)
             layer.CreateFeature(feature)

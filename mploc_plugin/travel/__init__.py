@@ -1,6 +1,16 @@
 """Travel costs from a road layer or an origin-destination table, in place of straight lines."""
 
 from .costs import read_costs
-from .parameters import TRAVEL_PARAMETERS, add_travel_parameters, check_travel, id_field
+from .ids import ids_of, read_ids
+from .parameters import TRAVEL_PARAMETERS, add_travel_parameters, check_travel, id_field, is_timed
 
-__all__ = ["TRAVEL_PARAMETERS", "add_travel_parameters", "check_travel", "id_field", "read_costs"]
+__all__ = [
+    "TRAVEL_PARAMETERS",
+    "add_travel_parameters",
+    "check_travel",
+    "id_field",
+    "ids_of",
+    "is_timed",
+    "read_costs",
+    "read_ids",
+]

@@ -140,6 +140,13 @@ def id_field(run: Run, layer_parameter: str) -> str:
     return run.text(ID_PARAMETERS[layer_parameter]) if by_id else ""
 
 
+def is_timed(run: Run) -> bool:
+    """Whether the run's travel costs are minutes, not kilometres."""
+    if run.layer("ROADS") is not None:
+        return run.integer("ROAD_COST") == BY_TIME
+    return run.layer("COST_TABLE") is not None and UNITS[run.integer("COST_UNIT")][0]
+
+
 def check_travel(
     algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any], context: QgsProcessingContext
 ) -> dict[str, str]:

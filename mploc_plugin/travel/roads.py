@@ -16,7 +16,7 @@ from ..reading.rows import watched
 from ..reading.shapes import LINE
 from .ids import by_layer
 from .legs import Leg, report_unreachable
-from .parameters import BY_TIME
+from .parameters import is_timed
 
 if TYPE_CHECKING:
     from ..algorithms.run import Run
@@ -34,7 +34,7 @@ def read_roads(
         raise layer.error(tr("roads must be lines. Choose a line layer."))
     if not layer.crs.isValid():
         raise layer.error(tr("it has no CRS, so the roads' lengths are unknown. Set its CRS."))
-    by_time, field = run.integer("ROAD_COST") == BY_TIME, run.text("SPEED_FIELD")
+    by_time, field = is_timed(run), run.text("SPEED_FIELD")
     if field and not by_time:
         message = tr("the speeds in “{field}” are not used. Set ROAD_COST to time to use them.")
         run.warn(layer.about(message.format(field=field)))

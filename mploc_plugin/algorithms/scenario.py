@@ -1,0 +1,60 @@
+"""The terms of a restructuring: which own stores must stay, and how the rivals change."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..i18n import tr
+from ..reading import LayerError, Places, listing
+from ..reading.places import distinct
+from .run import Run
+from .stores import median_size, sizes
+from .study import Study
+
+
+def locked_stores(run: Run, study: Study) -> np.ndarray:
+    """A mask over the chain."""
+    if study.chain is None:
+        return np.zeros(0, dtype=bool)
+    return _matching(run, study.chain, "LOCKED", tr("own store"))
+
+
+def with_changed_rivals(run: Run, today: Study) -> Study:
+    """The study once rivals have closed and opened; `today` itself if none does."""
+    rivals = today.competitors
+    closing = _matching(run, rivals, "RIVALS_CLOSE", tr("competitor"))
+    opening = today.read_stores(run, "RIVALS_OPEN", "RIVALS_OPEN_WEIGHT")
+    if opening is None and not closing.any():
+        return today
+    after = rivals.take(~closing).changed(size=sizes(rivals)[~closing])
+    if closing.any():
+        names = listing(rivals.take(closing).labels)
+        run.feedback.pushInfo(tr("Rivals that close: {names}.").format(names=names))
+    if opening is not None:
+        if not run.text("RIVALS_OPEN_WEIGHT"):
+            size = median_size(rivals.take(closing)) or median_size(rivals)
+            opening = opening.changed(size=np.full(len(opening), size))
+            run.feedback.pushInfo(tr("Rivals that open get size {size:g}.").format(size=size))
+        taken = {*rivals.labels, *(today.chain.labels if today.chain else ())}
+        after = after.joined(opening.changed(names=distinct(opening.labels, taken)))
+    if not sizes(after).any():
+        message = tr("No competitor would be left, so the chain would have the whole market.")
+        raise LayerError("RIVALS_CLOSE", message)
+    return today.changed(competitors=after)
+
+
+def _matching(run: Run, places: Places, parameter: str, kind: str) -> np.ndarray:
+    """A mask of the places for which the expression `parameter` is true. Some must be."""
+    expression, mask = run.text(parameter), np.zeros(len(places), dtype=bool)
+    if not expression:
+        return mask
+    for origin in np.unique(places.origin):
+        layer = places.layers[origin]
+        mask |= places.where(layer, run.reader.matches(layer, expression, parameter))
+    if not mask.any():
+        message = tr(
+            "no {kind} matches {expression}. Check its spelling and capitals, or leave it empty."
+        )
+        message = places.layers[0].about(message.format(kind=kind, expression=expression))
+        raise LayerError(parameter, message)
+    return mask
