@@ -1,7 +1,8 @@
 """Fit λ, the size exponent and π to observed visits or sales (docs/calibration.md).
 
 In each function, `decay=None` fits both decays and returns the better, with the other as its
-`alternative`. A `size_exponent` or `multipurpose` that is given is held and not fitted.
+`alternative`. A close call goes to power decay, whose λ has no unit. A `size_exponent` or
+`multipurpose` that is given is held and not fitted.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Floats, amounts, number
 from .calibration_data import Sales, Visits
-from .calibration_fit import EXPONENT, LAM, PI, Calibration, Data, Fit
+from .calibration_fit import EXPONENT, LAM, NAMES, PI, USELESS, Calibration, Data, Fit
 from .calibration_models import NEVER, FlowModel, MarketModel, Model, SalesModel, VisitModel
 from .errors import Cancelled, InputError
 from .market import Market
@@ -200,12 +201,36 @@ def _calibrate(
         report(1.0)
         return result
 
-    best, *others = sorted(map(fit, decays), key=lambda result: result.aic)
-    if not others:
-        return best
-    if others[0].aic - best.aic < TOO_CLOSE_TO_CALL:
-        best = replace(best, notes=(*best.notes, "The two decays fit about equally well."))
-    return replace(best, alternative=others[0])
+    fits = [fit(form) for form in decays]
+    if len(fits) == 2 and clear_winner(*fits) is fits[1]:
+        fits.reverse()
+    if len(fits) == 2 and clear_winner(*fits) is None:
+        fits = [_doubting_pi(*fits), _doubting_pi(*fits[::-1])]
+    best, notes = fits[0], list(fits[0].notes)
+    if isinstance(data, Visits) and (data.observed != np.round(data.observed)).any():
+        notes.append(
+            "The visits are not whole numbers. The standard errors hold only if they add up to "
+            "the number of trips observed."
+        )
+    return replace(best, notes=tuple(notes), alternative=fits[1] if len(fits) == 2 else None)
+
+
+def _doubting_pi(fit: Calibration, equal: Calibration) -> Calibration:
+    """A standard error takes the decay as known. If it is not, both decays must agree on π."""
+    settled = NAMES[PI] in fit.errors and NAMES[PI] not in fit.unidentified
+    if not settled or abs(fit.multipurpose - equal.multipurpose) <= USELESS[PI]:
+        return fit
+    note = (
+        f"The data do not identify π: it is {fit.multipurpose:.2f} under {fit.decay} decay, but "
+        f"{equal.multipurpose:.2f} fits as well under {equal.decay} decay."
+    )
+    return replace(fit, unidentified=(*fit.unidentified, NAMES[PI]), notes=(note, *fit.notes))
+
+
+def clear_winner(one: Calibration, other: Calibration) -> Calibration | None:
+    """The fit that is better by more than chance, if either is."""
+    better, worse = sorted((one, other), key=lambda fit: fit.aic)
+    return better if worse.aic - better.aic > TOO_CLOSE_TO_CALL * better.overdispersion else None
 
 
 def _laid_out(result: Calibration, blank: Floats, where: Any) -> Calibration:

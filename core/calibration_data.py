@@ -46,20 +46,10 @@ class Visits:
         """The factor on the variances, and the degrees of freedom with which it is known."""
         return 1.0, np.inf
 
-    def doubts(self, prediction: Floats, parameters: int) -> list[str]:
-        notes = []
-        if (self.observed != np.round(self.observed)).any():
-            notes.append(
-                "The visits are not whole numbers. The standard errors hold only if they add up "
-                "to the number of trips observed."
-            )
+    def overdispersion(self, prediction: Floats, parameters: int) -> float:
+        """How many times larger the misfit is than chance explains; 1 unless that is marked."""
         excess = self.deviance(prediction) / max(1, self.freedom - parameters)
-        if excess > OVERDISPERSED:
-            notes.append(
-                "The visits stray from the model further than chance explains, so the true "
-                f"uncertainty is about {np.sqrt(excess):.1f} times the standard errors."
-            )
-        return notes
+        return excess if excess > OVERDISPERSED else 1.0
 
 
 class Sales:
@@ -94,5 +84,5 @@ class Sales:
         left = self.freedom - parameters
         return (self.deviance(prediction) / left, left) if left > 0 else (np.inf, 1)
 
-    def doubts(self, prediction: Floats, parameters: int) -> list[str]:
-        return []
+    def overdispersion(self, prediction: Floats, parameters: int) -> float:
+        return 1.0  # `dispersion` has measured it

@@ -44,6 +44,7 @@ class Calibration:
     errors: the standard error of each fitted parameter, by name. One that was held has none.
     unidentified: the names of those that the data do not determine. `notes` say why, in words.
     explained: 1 for a perfect fit, 0 for no better than taking all stores as equal.
+    overdispersion: above 1 if visits stray that many times further than chance explains.
     aic: Akaike's criterion; of two fits to the same data, the lower is better.
     fitted: the model's visits or sales, laid out like the observations.
     alternative: the fit of the other decay, if both were tried.
@@ -58,6 +59,7 @@ class Calibration:
     log_likelihood: float
     aic: float
     explained: float
+    overdispersion: float
     notes: tuple[str, ...]
     fitted: Floats = field(repr=False, compare=False)
     alternative: Calibration | None = field(default=None, repr=False)
@@ -93,7 +95,8 @@ class Fit:
         start = self._best_of_several_lams(self._start(held, free)) if LAM in free else held
         theta, prediction, information, settled = self._descend(start, free)
         errors, margins = self._errors(prediction, information, free)
-        if PI in free and margins[PI] > USELESS[PI]:
+        # A vague π gives way to the held value, unless the data rule that value out.
+        if PI in free and margins[PI] > max(USELESS[PI], abs(theta[PI] - pi)):
             doubts[PI] = (
                 f"The data cannot identify π: they give {theta[PI]:.2f}, but its 95% interval is "
                 f"wider than half of its range. It is held at {pi:.4g}."
@@ -101,7 +104,12 @@ class Fit:
             free.remove(PI)
             theta, prediction, information, settled = self._descend(np.r_[theta[:PI], pi], free)
             errors, margins = self._errors(prediction, information, free)
-        remarks = self.data.doubts(prediction, len(free))
+        overdispersion, remarks = self.data.overdispersion(prediction, len(free)), []
+        if overdispersion > 1:
+            remarks.append(
+                "The visits stray from the model further than chance explains, so the true "
+                f"uncertainty is about {np.sqrt(overdispersion):.1f} times the standard errors."
+            )
         for j in free:
             at_limit = min(theta[j] - self.low[j], self.high[j] - theta[j]) < DIFFERENCE
             value = _natural(theta)[j]
@@ -135,6 +143,7 @@ class Fit:
             explained=1 - self.data.deviance(prediction) / to_explain
             if to_explain > 1e-12
             else 0.0,
+            overdispersion=overdispersion,
             notes=(*(doubts[j] for j in sorted(doubts)), *remarks),
             fitted=self.data.fitted(prediction),
         )
@@ -215,7 +224,8 @@ class Fit:
         dispersion, freedom = self.data.dispersion(prediction, len(free))
         errors = np.zeros(3)
         errors[free] = np.sqrt(dispersion * np.linalg.inv(self._regular(information)).diagonal())
-        return errors, errors * stdtrit(min(freedom, 1e6), 0.975)
+        widened = np.sqrt(self.data.overdispersion(prediction, len(free)))
+        return errors, errors * widened * stdtrit(min(freedom, 1e6), 0.975)
 
 
 def _natural(theta: Floats) -> tuple[float, float, float]:

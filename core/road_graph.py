@@ -39,6 +39,7 @@ class RoadGraph:
         tolerance: float,
         pause: Callable[[], None],
     ) -> None:
+        pause()
         place = _places(xy, tolerance)
         pause()
         xy, line, place = _with_side_road_vertices(xy, line, place, tolerance)

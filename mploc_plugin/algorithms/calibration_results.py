@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..core import Calibration
-from ..core.calibration import TOO_CLOSE_TO_CALL
+from ..core.calibration import clear_winner
 from ..display import Look, Table, table_report
 from ..i18n import tr
 from ..writing import table_sheet
@@ -68,10 +68,12 @@ def _decay(fit: Calibration) -> str:
 
 
 def _estimate(fit: Calibration, name: str, unit: str) -> str:
-    text = f"{getattr(fit, name):.5g}"
-    error = finite(fit.errors.get(name))
+    value, error = getattr(fit, name), finite(fit.errors.get(name))
+    text = f"{value:.4g}"
     if error is not None:
-        text += f" ± {error:.2g}"
+        # As many decimals as give the error two figures, or a tiny error's value five.
+        decimals = max(1, 1 - math.floor(math.log10(max(error, value / 1000, 1e-12))))
+        text = f"{value:.{decimals}f} ± {error:.{decimals}f}"
     if name == "lam" and fit.decay == "exponential":
         text = tr("{value} per {unit}").format(value=text, unit=unit)
     if name in fit.unidentified:
@@ -91,10 +93,12 @@ def _sentences(data: Observations, fits: Sequence[Calibration], unit: str) -> li
         ),
     ]
     if len(fits) > 1:
-        better, worse = sorted(fits, key=lambda fit: fit.aic)
-        if worse.aic - better.aic >= TOO_CLOSE_TO_CALL:
+        winner, lead = clear_winner(*fits), abs(fits[0].aic - fits[1].aic)
+        if winner is None:
+            sentences.append(tr("The two decays fit about equally well."))
+        else:
             message = tr("{decay} fits better: its AIC is lower by {lead:,.1f}.")
-            sentences.append(message.format(decay=_decay(better), lead=worse.aic - better.aic))
+            sentences.append(message.format(decay=_decay(winner), lead=lead))
     return sentences
 
 

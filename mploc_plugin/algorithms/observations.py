@@ -14,7 +14,7 @@ from ..core.limits import MAX_COST_PAIRS, check_size
 from ..i18n import tr
 from ..reading import Places, Rows, Snapshot, listing
 from ..reading.problems import counted
-from ..travel import ids_of, read_ids
+from ..travel import ids_of, read_filled_rows, read_ids
 from .run import Run
 from .study import Study
 
@@ -66,7 +66,7 @@ def read_flows(run: Run, layer: Snapshot) -> Observations:
 def read_visits(run: Run, layer: Snapshot, study: Study) -> Observations:
     """Visits between the market's demand and its stores, matched by id."""
     rows, counts = _read_table(run, layer)
-    stores = _all_stores(study)
+    stores = study.stores
     home, store = (
         _find(run, rows, run.text(name), places)
         for name, places in (("VISIT_FROM", study.demand), ("VISIT_TO", stores))
@@ -76,14 +76,16 @@ def read_visits(run: Run, layer: Snapshot, study: Study) -> Observations:
     check_size(tr("pairs of home and store"), pairs, MAX_COST_PAIRS, remedy)
     visits = np.zeros((len(study.demand), len(stores)))
     np.add.at(visits, (home[used], store[used]), counts[used])
-    fit = partial(core.fit_visits, study.market, visits, multipurpose=_held_pi(run))
+    fit = partial(
+        core.fit_visits, study.market, visits, multipurpose=run.number("HOLD_MULTIPURPOSE")
+    )
     summary = _visit_summary(visits.sum(), visits.any(axis=1).sum(), len(stores))
     return Observations(fit, stores.labels, visits.sum(axis=0), partial(np.sum, axis=0), summary)
 
 
 def read_sales(run: Run, study: Study) -> Observations:
     """Sales from a field of the stores. An empty value is unknown."""
-    stores = _all_stores(study)
+    stores = study.stores
     sales = np.full(len(stores), np.nan)
     for parameter, name in SALES_FIELDS.items():
         layer, field = run.layer(parameter), run.text(name)
@@ -102,17 +104,9 @@ def read_sales(run: Run, study: Study) -> Observations:
         market = market.replace(
             **{side: p.changed(ids=p.labels).points() for side, p in named.items() if p}
         )
-    fit = partial(core.fit_sales, market, sales, multipurpose=_held_pi(run))
+    fit = partial(core.fit_sales, market, sales, multipurpose=run.number("HOLD_MULTIPURPOSE"))
     summary = tr("the sales of {count:,} stores").format(count=np.isfinite(sales).sum())
     return Observations(fit, stores.labels, sales, np.asarray, summary)
-
-
-def _held_pi(run: Run) -> float | None:
-    return run.number("HOLD_MULTIPURPOSE")
-
-
-def _all_stores(study: Study) -> Places:
-    return study.chain.joined(study.competitors) if study.chain else study.competitors
 
 
 def _visit_summary(visits: float, origins: int, stores: int) -> str:
@@ -123,9 +117,9 @@ def _visit_summary(visits: float, origins: int, stores: int) -> str:
 def _read_table(run: Run, layer: Snapshot, *more: str) -> tuple[Rows, np.ndarray]:
     """The rows, and the visits that each stands for."""
     field = run.text("VISIT_COUNT")
-    rows = run.reader.rows(layer, [run.text("VISIT_FROM"), run.text("VISIT_TO"), field, *more])
-    if not len(rows):
-        raise layer.empty_error()
+    rows = read_filled_rows(
+        run, layer, [run.text("VISIT_FROM"), run.text("VISIT_TO"), field, *more]
+    )
     counts = run.reader.numbers(rows, field) if field else np.ones(len(rows))
     if np.isnan(counts).any():
         message = tr("field “{field}” is empty in {features}. They count as 0 visits.")

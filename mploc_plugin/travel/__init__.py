@@ -1,7 +1,7 @@
 """Travel costs from a road layer or an origin-destination table, in place of straight lines."""
 
 from .costs import read_costs
-from .ids import ids_of, read_ids
+from .ids import ids_of, read_filled_rows, read_ids
 from .parameters import TRAVEL_PARAMETERS, add_travel_parameters, check_travel, id_field, is_timed
 
 __all__ = [
@@ -12,5 +12,6 @@ __all__ = [
     "ids_of",
     "is_timed",
     "read_costs",
+    "read_filled_rows",
     "read_ids",
 ]

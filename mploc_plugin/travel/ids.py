@@ -5,7 +5,9 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from decimal import Decimal
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -36,6 +38,26 @@ def ids_of(run: Run, places: Places) -> tuple[str, ...]:
     return places.ids or ()
 
 
+def read_filled_rows(run: Run, layer: Snapshot, fields: Sequence[str]) -> Rows:
+    """A table without the empty rows that spreadsheets leave."""
+    rows = run.reader.rows(layer, fields)
+    empty = np.ones(len(rows), dtype=bool)
+    for field in rows.columns:
+        if empty.any():
+            empty &= [text is None for text in run.reader.texts(rows, field)]
+    if empty.all():
+        raise layer.empty_error()
+    if not empty.any():
+        return rows
+    message = tr("left out {features} with none of the chosen fields filled in.")
+    run.warn(layer.about(message.format(features=counted(rows.fids[empty]))))
+    columns = {
+        field: column[~empty] if isinstance(column, np.ndarray) else list(compress(column, ~empty))
+        for field, column in rows.columns.items()
+    }
+    return replace(rows, fids=rows.fids[~empty], columns=columns)
+
+
 def read_ids(run: Run, rows: Rows, field: str, groups: Sequence[Places] = ()) -> list[str]:
     """A table's column of ids, spelt as the places in `groups` spell them.
 
@@ -63,7 +85,7 @@ def read_ids(run: Run, rows: Rows, field: str, groups: Sequence[Places] = ()) ->
     if not spelling:
         return ids
     message = tr(
-        "{count:,} ids in field “{field}” were matched by their value, because one side stores "
+        "field “{field}” has {count:,} of its ids matched by their value, as one side stores "
         "them as numbers: {pairs}. To keep ids as they are written, load them as text."
     )
     pairs = listing([f"{ours} = {spelling[ours]}" for ours in sorted(spelling)], 3)

@@ -55,7 +55,9 @@ def report_unreachable(run: Run, source: str, leg: Leg, no_way: np.ndarray, reme
         raise layer.error(message.format(leg=leg.title, remedy=remedy))
     message = tr("there is no way for {trips}, so nobody makes them. {remedy}")
     run.warn(layer.about(message.format(trips=leg.pairs(no_way), remedy=remedy)))
-    message = tr("{count:,} of its places ({names}) are cut off from all trips {leg}.")
+    message = tr(
+        "the travel costs leave {count:,} of its places ({names}) cut off from all trips {leg}."
+    )
     for places, cut_off in ((leg.start, no_way.all(axis=1)), (leg.end, no_way.all(axis=0))):
         for own, count, names in by_layer(places, cut_off):
             run.warn(own.about(message.format(count=count, names=names, leg=leg.title)))

@@ -32,8 +32,7 @@ def read_roads(
     """The network, with all `legs` routed and checked. `pace` is the default minutes per km."""
     if layer.geometry_type != LINE:
         raise layer.error(tr("roads must be lines. Choose a line layer."))
-    if not layer.crs.isValid():
-        raise layer.error(tr("it has no CRS, so the roads' lengths are unknown. Set its CRS."))
+    geography.check_crs(layer)
     by_time, field = is_timed(run), run.text("SPEED_FIELD")
     if field and not by_time:
         message = tr("the speeds in “{field}” are not used. Set ROAD_COST to time to use them.")
@@ -121,8 +120,8 @@ def _report_gaps(run: Run, layer: Snapshot, roads: RoadNetwork, places: Places) 
         )
         raise layer.error(message.format(gap=np.floor(gaps.min()), name=places.layers[0].name))
     message = tr(
-        "{count:,} of its places ({names}) are more than {limit:g} km from any road. The straight "
-        "way to the nearest road is added to their trips. Check that the roads cover them."
+        "it has {count:,} of its places ({names}) more than {limit:g} km from any road. The "
+        "straight way to the nearest road is added to their trips. Check that the roads cover them."
     )
     for own, count, names in by_layer(places, gaps > limit):
         run.warn(own.about(message.format(count=count, names=names, limit=limit)))

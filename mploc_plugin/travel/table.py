@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce
 from typing import TYPE_CHECKING
 
@@ -10,8 +11,8 @@ import numpy as np
 
 from ..core import Cancelled, CostTable, InputError
 from ..i18n import tr
-from ..reading import LayerError, Places, Snapshot, listing
-from .ids import by_layer, ids_of, read_ids
+from ..reading import LayerError, Places, Rows, Snapshot, listing
+from .ids import by_layer, ids_of, read_filled_rows, read_ids
 from .legs import Leg, report_unreachable
 from .parameters import TABLE_FIELDS, UNITS, UNREACHABLE
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 # The usual cost of one straight kilometre lies between these: in km, and in minutes.
 PLAUSIBLE = {False: (0.8, 5.0), True: (0.4, 60.0)}
 ZONE = 0.1  # places that share an id are within this part of the market's radius, or 500 m
+NO_WAY = {"inf", "infinity", "nan", "na", "null"}  # besides nothing, what routers write
 PAIRS_AT_ONCE = 2_000_000
 
 
@@ -34,12 +36,10 @@ def read_table(run: Run, layer: Snapshot, legs: Sequence[Leg], pace: float) -> C
 
     run.status(tr("Reading the travel costs…"))
     start_field, end_field, cost_field = fields = [run.text(name) for name in TABLE_FIELDS]
-    rows = run.reader.rows(layer, fields)
-    if not len(rows):
-        raise layer.empty_error()
+    rows = read_filled_rows(run, layer, fields)
     start, end = (read_ids(run, rows, field, groups) for field in (start_field, end_field))
     is_time, factor = UNITS[run.integer("COST_UNIT")]
-    values = run.reader.numbers(rows, cost_field) * factor
+    values = _read_values(run, rows, cost_field) * factor
     lenient = run.integer("MISSING_COSTS") == UNREACHABLE
     # Where homes and stores are numbered alike, the row (2, 1) is not the way back from (1, 2).
     # So too in a table that has such ids for places that this run does not use.
@@ -68,12 +68,22 @@ def read_table(run: Run, layer: Snapshot, legs: Sequence[Leg], pace: float) -> C
                 "purpose, set “A pair without a row is” (MISSING_COSTS) to unreachable."
             )
             raise layer.error(message.format(trips=leg.pairs(missing)))
-        remedy = tr("{empty:,} have an empty cost and {missing:,} have no row.")
+        remedy = tr("Without a cost: {empty:,}. Without a row: {missing:,}.")
         remedy = remedy.format(empty=np.isinf(costs).sum(), missing=missing.sum())
         report_unreachable(run, "COST_TABLE", leg, ~np.isfinite(costs), remedy)
         if leg is legs[0]:
             _check_scale(run, layer, leg, costs, is_time)
     return table
+
+
+def _read_values(run: Run, rows: Rows, field: str) -> np.ndarray:
+    """The costs, with NaN where there is no way."""
+    column = rows.columns[field]
+    if isinstance(column, np.ndarray):
+        column = np.ma.masked_invalid(column)
+    else:
+        column = [None if str(value).strip().lower() in NO_WAY else value for value in column]
+    return run.reader.numbers(replace(rows, columns={field: column}), field)
 
 
 def _look_up(run: Run, table: CostTable, leg: Leg) -> np.ndarray:
@@ -99,7 +109,7 @@ def _check_shared_ids(places: Places) -> None:
         one, other = (places.layers[places.origin[i]] for i in (first[same[row]], row))
         shared = np.unique(ids[wrong])
         message = tr(
-            "{count:,} ids ({ids}) each stand for places far apart, first in layers “{one}” and "
+            "Places far apart share {count:,} of the ids ({ids}), first in layers “{one}” and "
             "“{other}”, so the travel-cost table cannot tell them apart. Give each its own id."
         ).format(count=len(shared), ids=listing(shared), one=one.name, other=other.name)
         raise LayerError(other.parameter, message)
@@ -111,18 +121,22 @@ def _check_matches(
     """Ids that only the places have, and those that only the table has."""
     spare = sorted(listed.difference(*(places.ids or () for places in groups)))
     hint = tr("Its ids that match no place: {ids}.").format(ids=listing(spare)) if spare else ""
+    if "\N{REPLACEMENT CHARACTER}" in hint:
+        hint += " " + tr("Its accents are garbled: load it with the encoding that it was saved in.")
     for places in groups:
         absent = np.array([id_ not in listed for id_ in places.ids or ()])
         for own, count, names in by_layer(places, absent):
             message = tr(
-                "it has no rows for {count:,} places of layer “{name}” ({names}). Check the id "
+                "it has no rows for {count:,} of the places of layer “{name}” ({names}). Check the id "
                 "fields, or add their rows. {hint}"
             ).format(count=count, name=own.name, names=names, hint=hint)
             if not lenient:
                 raise layer.error(message.strip())
             run.warn(layer.about(message.strip()))
     if spare:
-        message = tr("{count:,} of its ids match no place in use, and are ignored: {ids}.")
+        message = tr(
+            "no place in use matches {count:,} of its ids, so their rows are ignored: {ids}."
+        )
         run.warn(layer.about(message.format(count=len(spare), ids=listing(spare))))
 
 

@@ -88,7 +88,9 @@ def test_the_survey_agrees_with_an_independent_fit(shared):
         np.array([float(row[name]) for row in rows])
         for name in ("size_m2", "minutes_plus2", "observed_purchases")
     )
-    fit = fit_flows([row["origin"] for row in rows], size, cost, count, decay="power")
+    fit = fit_flows([row["origin"] for row in rows], size, cost, count)
+    # Exponential decay is ahead, but by less than so loose a fit can show.
+    assert fit.decay == "power" and 0 < fit.aic - fit.alternative.aic < 2 * fit.overdispersion
     assert (fit.size_exponent, fit.lam) == pytest.approx((1.0833, 1.4766), abs=1e-4)
 
     def misfit(theta):
@@ -195,6 +197,13 @@ def test_a_small_survey_cannot_identify_pi():
     fit = fit_visits(market, survey(market, "power", TRUTH["power"], 3), decay="power")
     assert "multipurpose" in fit.unidentified and "multipurpose" not in fit.errors
     assert fit.multipurpose == 0.2
+
+
+def test_small_surveys_seldom_vouch_for_a_wrong_pi():
+    market, truth = make_market(homes=40), TRUTH["exponential"]
+    fits = [fit_visits(market, survey(market, "exponential", truth, 3, seed)) for seed in range(40)]
+    trusted = [fit.multipurpose for fit in fits if "multipurpose" not in fit.unidentified]
+    assert sum(abs(pi - truth[2]) > 0.25 for pi in trusted) <= 4
 
 
 @pytest.mark.parametrize("pick", [np.argmin, np.argmax])

@@ -54,7 +54,7 @@ def test_the_survey_needs_no_map(run, shared):
         "VISIT_COST": "minutes_plus2",
         "VISIT_SIZE": "size_m2",
     }
-    results = run("calibrate", **survey, USE_DECAY=0, FITTED="TEMPORARY_OUTPUT")
+    results = run("calibrate", **survey, FITTED="TEMPORARY_OUTPUT")
     assert [results[name] for name in NAMES] == pytest.approx([1.4766, 1.0833, None], abs=1e-4)
     assert results["DECAY"] == 0 and results["IDENTIFIED"] and results["LAMBDA_UNIT"] == ""
     assert results.column("decay") == ["power", "exponential"]
@@ -93,8 +93,8 @@ def test_a_few_visits_do_not_identify_pi(run, simulated, table):
     market, visits = simulated
     few = np.random.default_rng(0).binomial(visits["n"], 0.01)
     results = run("calibrate", **market, VISITS=table(**{**visits, "n": few}))
-    assert results["MULTIPURPOSE"] is None and not results["IDENTIFIED"]
-    assert warned(results, "cannot identify π") and "pi" in results.column("doubtful")[0]
+    assert not results["IDENTIFIED"] and results.column("doubtful")[0] == "pi"
+    assert warned(results, "not identify π")
 
 
 def test_sales_by_road_give_back_the_parameters_that_made_them(run, make_layer, tmp_path):

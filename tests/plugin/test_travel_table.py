@@ -80,6 +80,20 @@ def test_a_missing_pair_stops_the_run_or_is_unreachable_on_request(evaluate):
         assert warned(results, "no way for 1 of the 4", "b → y")
 
 
+@pytest.mark.parametrize("no_way", [np.inf, np.nan, "Inf", "NaN", "NA"])
+def test_routers_ways_of_writing_no_way_are_understood(evaluate, no_way):
+    rows = [(start, end, type(no_way)(cost)) for start, end, cost in ROWS[:3]]
+    results = evaluate([*rows, ("b", "y", no_way)])
+    assert results["SHARE"] == pytest.approx((10 * 0.8 + 30) / 40)
+    assert warned(results, "no way for 1 of the 4", "b → y")
+
+
+def test_empty_rows_are_counted_and_left_out(evaluate):
+    results = evaluate([(" ", None, None), *ROWS, (None, "", None)])
+    assert results["SHARE"] == pytest.approx(SHARE)
+    assert warned(results, "2 features (ids 1, 6)")
+
+
 def test_demand_that_reaches_no_store_buys_nowhere(evaluate):
     results = evaluate(ROWS[:2], MISSING_COSTS=1)
     assert sum(results.column("sales")) == pytest.approx(10)
@@ -174,4 +188,6 @@ def test_san_francisco_equals_enumeration(run, shared, demand_typed, table_typed
     assert set(results.column("id")) == set(best)
     assert results["SHARE"] == pytest.approx(share(best), abs=1e-12)
     assert len(results.warnings) == (demand_typed != table_typed)
-    assert warned(results, "205 ids", "matched by their value") == (demand_typed != table_typed)
+    assert warned(results, "205 of its ids", "matched by their value") == (
+        demand_typed != table_typed
+    )
