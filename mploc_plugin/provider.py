@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
+from .algorithms.base import ICON
 from .algorithms.calibrate import Calibrate
 from .algorithms.evaluate import Evaluate
 from .algorithms.locate import Locate
@@ -29,10 +28,10 @@ class MplocProvider(QgsProcessingProvider):
         return tr("mploc: retail store location")
 
     def svgIconPath(self) -> str:
-        return str(Path(__file__).with_name("icon.svg"))
+        return ICON
 
     def icon(self) -> QIcon:
-        return QIcon(self.svgIconPath())
+        return QIcon(ICON)
 
     def supportsNonFileBasedOutput(self) -> bool:
         return True

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 from qgis.core import (
@@ -10,6 +11,7 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingFeedback,
 )
+from qgis.PyQt.QtGui import QIcon
 
 from ..core import Cancelled, InputError
 from ..feedback import RunFeedback
@@ -19,6 +21,8 @@ from ..travel import add_travel_parameters, check_travel
 from ..writing import Outputs
 from .checks import inspect
 from .run import Run
+
+ICON = str(Path(__file__).parents[1] / "icon.svg")
 
 
 class MplocAlgorithm(QgsProcessingAlgorithm):
@@ -47,6 +51,12 @@ class MplocAlgorithm(QgsProcessingAlgorithm):
 
     def tags(self) -> list[str]:
         return tr("huff,retail,store,site,location,market share,trade area,gravity").split(",")
+
+    def icon(self) -> QIcon:
+        return QIcon(ICON)
+
+    def svgIconPath(self) -> str:
+        return ICON
 
     def createInstance(self) -> MplocAlgorithm:
         return type(self)()

@@ -13,8 +13,8 @@ from qgis.core import QgsProcessingParameterDefinition as Definition
 from ..core import limits
 from ..i18n import tr
 from ..reading import LayerError, Snapshot, take_snapshot
+from ..reading.expressions import compile_expression
 from ..reading.geography import check_has_places
-from ..reading.reader import compile_expression
 from .run import Run
 
 PLACE_LIMITS = {

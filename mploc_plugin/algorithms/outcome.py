@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..core import evaluate
-from ..display import Look, PlanSummary, StoreRow, Table, plan_report, plan_sentences
+from ..display import Look, PlanSummary, StoreRow, Table, plan_report, plan_sentences, with_shares
 from ..i18n import tr
 from ..reading import Places
 from ..reading.places import distinct
@@ -61,7 +61,7 @@ class Outcome:
         """Stages the outputs that are wanted. `sites` and `stores` name their parameters."""
         run, outputs = self.run, self.run.outputs
         run.status(tr("Writing results…"))
-        outputs.title = title
+        outputs.title = with_shares(title, self.share_before, self.share)
         bound, status = (plan.upper_bound, plan.status) if plan else (None, "complete")
         for note in plan.notes if plan else ():
             run.warn(note)

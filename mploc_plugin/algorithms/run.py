@@ -5,7 +5,12 @@ from __future__ import annotations
 import functools
 from typing import Any, Callable
 
-from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingFeedback
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+    QgsProperty,
+)
 
 from ..feedback import RunFeedback
 from ..i18n import tr
@@ -76,7 +81,7 @@ class Run:
             return None
         definition = self.algorithm.parameterDefinition(name)
         value = self.parameters.get(name)
-        if hasattr(value, "valueAsString"):  # a QgsProperty
+        if isinstance(value, QgsProperty):
             value = value.value(self.context.expressionContext())[0]
         if plain(value) is None or value == "":
             value = plain(definition.defaultValue())

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..i18n import tr
-from .numbers import NumberFormat, UnreadableNumbers, parse_column, tidy
+from .numbers import NumberFormat, UnreadableNumbers, parse_column
 from .problems import LayerError, counted, listing
 from .rows import Rows
+from .text import as_it_looks, tidy
 
 
 def read_numbers(rows: Rows, field: str, preference: NumberFormat) -> np.ndarray:
@@ -31,7 +32,33 @@ def read_numbers(rows: Rows, field: str, preference: NumberFormat) -> np.ndarray
                 "Correct those values, or set them to NULL if they stand for “unknown”."
             ).format(field=field, features=counted(rows.fids[bad]), value=values[bad][0])
         )
+    if preference != NumberFormat.POINT:
+        _check_guessed_decimals(rows, field, values[~null])
     return values
+
+
+def _check_guessed_decimals(rows: Rows, field: str, values: np.ndarray) -> None:
+    """QGIS makes numbers of a text file's column if it can, and "1.200" then becomes 1.2."""
+    guessed = rows.layer.guessed_decimals.get(rows.layer.field_index(field))
+    if guessed is None or (values >= 1000).any():
+        return
+    file, column = guessed
+    written = {line: tidy(text) for line, text in file.column(column).items()}
+    try:
+        parse_column([text for text in written.values() if text], NumberFormat.DETECT)
+    except UnreadableNumbers as problem:
+        doubtful = [text for text in problem.values if "." in text]
+        if problem.kind == "ambiguous" and doubtful:
+            message = tr(
+                "in field “{field}”, QGIS read “{text}” (line {line} of the file) as {value:g}. If "
+                "the point is for thousands, add the file again with “Detect field types” "
+                "unticked. Either way, say which it is under “Numbers stored as text” "
+                "(NUMBER_FORMAT)."
+            )
+            text = doubtful[0]
+            line = next(line for line in written if written[line] == text)
+            message = message.format(field=field, text=text, line=line, value=float(text))
+            raise rows.layer.error(message) from None
 
 
 def read_texts(rows: Rows, field: str) -> list[str | None]:
@@ -45,7 +72,7 @@ def _text(value: Any) -> str | None:
         return None
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    return str(value).strip() or None
+    return as_it_looks(str(value)) or None
 
 
 def _parse(rows: Rows, field: str, preference: NumberFormat) -> list[float | None]:

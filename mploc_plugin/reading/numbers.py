@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from enum import IntEnum
 
@@ -31,14 +30,6 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
-
-
-def tidy(text: str) -> str:
-    """Without the padding, odd spaces and full-width digits that spreadsheets leave."""
-    if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).translate(_INVISIBLE).replace("\u2212", "-")
-    return text.strip()
 
 
 def _read(text: str, decimal: str) -> float | None:

@@ -9,19 +9,18 @@ from typing import Callable
 import numpy as np
 from qgis.core import (
     QgsCoordinateTransformContext,
-    QgsExpression,
-    QgsExpressionContext,
     QgsGeometry,
 )
 
 from ..i18n import tr
 from . import geography
 from .columns import read_numbers, read_texts
+from .expressions import matching
 from .numbers import NumberFormat
 from .places import Places
-from .problems import LayerError, counted
+from .problems import counted, listing
 from .projection import LocalProjection, wgs84
-from .rows import Rows, plain, read_rows, watched
+from .rows import Rows, read_rows, watched
 from .shapes import LINE, POINT, centre_and_area, first_vertices
 from .snapshot import Snapshot
 
@@ -34,7 +33,16 @@ class Reader:
     context: QgsCoordinateTransformContext = field(default_factory=QgsCoordinateTransformContext)
 
     def rows(self, layer: Snapshot, fields: Sequence[str], geometry: bool = False) -> Rows:
-        return read_rows(layer, [name for name in fields if name], geometry, self.cancelled)
+        rows = read_rows(layer, [name for name in fields if name], geometry, self.cancelled)
+        if geometry and len(rows) and layer.text_file and layer.is_whole:
+            lines = sorted(layer.text_file.lines().difference(rows.fids.tolist()))
+            if lines:
+                message = tr(
+                    "QGIS left out {count:,} record(s) of its file, on line {lines}, because their "
+                    "coordinates are missing or not numbers. Correct them and add the file again."
+                )
+                self.warn(layer.about(message.format(count=len(lines), lines=listing(lines))))
+        return rows
 
     def numbers(self, rows: Rows, field: str) -> np.ndarray:
         return read_numbers(rows, field, self.number_format)
@@ -44,19 +52,7 @@ class Reader:
 
     def matches(self, layer: Snapshot, expression: str, parameter: str) -> set[int]:
         """The ids of the features for which a QGIS expression is true."""
-        compiled, scope = compile_expression(layer, expression, parameter)
-        found = set()
-        for feature in watched(layer.features(), self.cancelled):
-            scope.setFeature(feature)
-            value = plain(compiled.evaluate(scope))
-            if compiled.hasEvalError():
-                problem = tr("the expression {expression} fails on feature id {id}: {reason}")
-                reason = compiled.evalErrorString()
-                problem = problem.format(expression=expression, id=feature.id(), reason=reason)
-                raise LayerError(parameter, layer.about(problem))
-            if _is_true(value):
-                found.add(feature.id())
-        return found
+        return matching(layer, expression, parameter, self.warn, self.cancelled)
 
     def places(
         self,
@@ -154,30 +150,3 @@ class Reader:
         xy[rows], area[rows] = measured[:, :2], measured[:, 2]
         native[rows] = projection.from_km(xy[rows], layer.crs)
         return places.changed(xy=xy, native=native, area=area if area.any() else None)
-
-
-def compile_expression(
-    layer: Snapshot, expression: str, parameter: str
-) -> tuple[QgsExpression, QgsExpressionContext]:
-    compiled = QgsExpression(expression)
-    scope = QgsExpressionContext(layer.scope)
-    problem = compiled.parserErrorString().strip()
-    known = {*layer.fields.names(), "#!allattributes!#"}
-    for column in sorted(compiled.referencedColumns() - known):
-        if layer.fields.lookupField(column) < 0:
-            problem = tr("there is no field “{field}”").format(field=column)
-    if problem:
-        message = tr(
-            "the expression {expression} is not valid: {problem}. Put field names in double "
-            "quotes and text in single quotes, as in \"brand\" = 'Acme'."
-        ).format(expression=expression, problem=problem)
-        raise LayerError(parameter, layer.about(message))
-    compiled.prepare(scope)
-    return compiled, scope
-
-
-def _is_true(value: object) -> bool:
-    # A yes/no column of a text file arrives as text, and any text is true to Python.
-    if isinstance(value, str):
-        return value.strip().lower() not in ("", "0", "f", "false", "n", "no")
-    return bool(value)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from qgis.core import (
+    QgsDataSourceUri,
     QgsExpressionContext,
     QgsExpressionContextUtils,
     QgsFeature,
@@ -15,6 +16,7 @@ from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingFeatureSourceDefinition,
+    QgsProperty,
     QgsProviderRegistry,
     QgsVectorLayer,
     QgsVectorLayerFeatureSource,
@@ -23,6 +25,7 @@ from qgis.core import (
 
 from ..i18n import tr
 from .problems import LayerError, listing
+from .text_files import TextFile, guessed_decimals
 
 
 class Snapshot:
@@ -66,10 +69,13 @@ class Snapshot:
             self.identity = f"{self.path}|{self.table}|{uri.get('layerId')}"
         else:
             self.identity = layer.id()
+        self.text_file = TextFile.of(layer)
+        self.guessed_decimals = guessed_decimals(layer)
+        self.is_whole = not (layer.isEditable() or self.filtered or selected_only or limit >= 0)
         self.is_plain_geopackage = (
-            layer.providerType() == "ogr"
+            self.is_whole
+            and layer.providerType() == "ogr"
             and layer.storageType() == "GPKG"
-            and not (layer.isEditable() or self.filtered or selected_only or limit >= 0)
             and {key for key, value in uri.items() if value} <= {"path", "layerName"}
         )
 
@@ -109,6 +115,13 @@ class Snapshot:
             )
         if self.filtered:
             return self.error(tr("its filter leaves no features. Change or clear the filter."))
+        if self.text_file and self.text_file.lines():
+            return self.error(
+                tr(
+                    "QGIS could read no coordinates in its file. Remove any thousands separators "
+                    "from them, and check the X and Y fields and “Decimal separator is comma”."
+                )
+            )
         return self.error(tr("it has no features. Choose another layer."))
 
 
@@ -125,16 +138,18 @@ def take_snapshot(
         expression = getattr(value, "filterExpression", "")  # QGIS 3.32 and later
         options = (value.selectedFeaturesOnly, value.featureLimit, expression)
         value = value.source
-    if hasattr(value, "valueAsString"):  # a QgsProperty
+    if isinstance(value, QgsProperty):
         value = value.valueAsString(context.expressionContext(), "")[0]
     if not isinstance(value, QgsVectorLayer) and not value:
         return None
     layer = algorithm.parameterAsVectorLayer({name: value}, name, context)
     if layer is None or not layer.isValid():
-        raise LayerError(
-            name,
-            tr("{problem}. Check that it exists and that QGIS can open it.").format(
-                problem=algorithm.invalidSourceError({name: value}, name)
-            ),
+        given = value.name() if isinstance(value, QgsVectorLayer) else str(value)
+        message = tr(
+            "QGIS cannot open “{layer}”, given for “{input}”. Check that it exists. A text file "
+            "should be saved as UTF-8, and a table have its column names on the first line."
         )
+        label = algorithm.parameterDefinition(name).description()
+        given = QgsDataSourceUri.removePassword(given)
+        raise LayerError(name, message.format(layer=given, input=label))
     return Snapshot(layer, name, *options)

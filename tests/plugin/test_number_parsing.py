@@ -4,7 +4,8 @@ import pytest
 
 from mploc_plugin.algorithms.sweep import parse_counts, parse_proportions
 from mploc_plugin.reading import LayerError
-from mploc_plugin.reading.numbers import NumberFormat, UnreadableNumbers, parse_column, tidy
+from mploc_plugin.reading.numbers import NumberFormat, UnreadableNumbers, parse_column
+from mploc_plugin.reading.text import tidy
 
 
 def parse(texts, preference=NumberFormat.DETECT):
@@ -39,7 +40,10 @@ def test_a_column_settles_its_own_convention(texts, values):
         (["1,200", "850"], "ambiguous"),
         (["1.200"], "ambiguous"),
         (["1.5", "2,5"], "mixed"),
-        *[([text], "text") for text in ("n/a", "12 34", "1_000", "nan", "inf", "12 m²", "1.2.3")],
+        *[
+            ([text], "text")
+            for text in ("n/a", "12 34", "1_000", "nan", "inf", "12 m²", "10²", "1.2.3")
+        ],
     ],
 )
 def test_what_cannot_be_settled_is_refused(texts, kind):

@@ -1,0 +1,20 @@
+"""Text without the invisible differences that spreadsheets and operating systems add."""
+
+import unicodedata
+
+_INVISIBLE = dict.fromkeys(map(ord, "\0\ufeff\u200b\u200e\u200f"))
+
+
+def as_it_looks(text: str) -> str:
+    """With composed accents, no padding, and one plain space for any run of spaces."""
+    if not (text.isascii() and text.isprintable()):
+        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+    return " ".join(text.split())
+
+
+def tidy(number: str) -> str:
+    """The same for a number, which also gets plain digits and a plain minus."""
+    if not number.isascii():
+        # Not raised digits, or "10²" would be read as 102.
+        number = "".join(c if c in "¹²³" else unicodedata.normalize("NFKC", c) for c in number)
+    return as_it_looks(number.replace("\N{MINUS SIGN}", "-"))
