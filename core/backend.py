@@ -28,6 +28,7 @@ class Backend:
         self.slopes = module("slopes" if compiled else "plain")
         self.ascent = module("ascent")
         self.picks = module("picks")
+        self.bounds = module("bounds")
 
 
 def _numpy_package() -> str:

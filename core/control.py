@@ -49,6 +49,7 @@ class Control:
         self.stop = np.zeros(1, np.bool_)
         self.status = "complete"
         self.best_share: float | None = None
+        self.extent = 1.0  # the part of the progress that stages are measured in
         self.watched = progress is not None
         self._pool = ThreadPoolExecutor(self.threads, thread_name_prefix="mploc")
         self.executor = executor or self._pool
@@ -76,14 +77,15 @@ class Control:
         return bool(self.stop[0])
 
     def resume(self, seconds: float) -> None:
-        """Start a new time limit. A cancel stays in force."""
+        """Go on with a new time limit, now that there is a result. A cancel stays in force."""
         self.deadline = time.monotonic() + seconds
+        self._patience = self._give_up = math.inf
         if self.status == "time_limit":
             self.status, self.stop[0] = "complete", False
 
     def stage(self, until: float) -> None:
         """Let the next reports fill the progress from here up to `until`."""
-        self._span = self._reported, max(until, self._reported)
+        self._span = self._reported, max(until * self.extent, self._reported)
 
     def report(self, fraction: float, share: float | None = None) -> None:
         if share is not None:

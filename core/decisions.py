@@ -69,12 +69,12 @@ def restructure(
         best = Search(task, how_hard, control).run(seed)
         stays[may_close[best.is_open]] = True
         after = market.replace(chain=chain.take(stays))
-        plan = plan_of(task, best.sites, best.picks, after, control)
+        plan = plan_of(task, best, after, control)
     return replace(plan, share_before=today, closed=np.flatnonzero(~stays))
 
 
 def _one_size(options: dict[str, Any]) -> None:
-    if np.ndim(options.get("attractiveness")):
+    if np.ndim(options.get("attractiveness", 1.0)):
         raise InputError("The number of stores varies here: give one attractiveness for all.")
 
 
@@ -88,10 +88,13 @@ def fewest_stores(
     target = number(target_share, "The target share", 0.0, 1.0)
     most = whole(max_stores, "The most new stores", 1, MAX_NEW_STORES)
     _one_size(options)
-    watching = [options.pop(name, None) for name in ("progress", "cancelled", "time_limit")]
+    progress, cancelled = options.pop("progress", None), options.pop("cancelled", None)
+    time_limit = options.pop("time_limit", None)
     prove = options.pop("prove", False)
     backend()
-    with Control(options.get("threads"), None, *watching, PATIENCE_SECONDS) as control:
+    with Control(
+        options.get("threads"), None, progress, cancelled, time_limit, PATIENCE_SECONDS
+    ) as control:
         control.stage(0.1)
         today, none = Level.full(market, control).base, np.empty(0, np.int64)
         short = Plan(NOWHERE, today, today, "complete", none, none)
@@ -99,8 +102,8 @@ def fewest_stores(
 
         def attempt(p: int, until: float, **more: Any) -> Plan:
             control.stage(until)
-            left = None if watching[2] is None else max(control.seconds_left, 0.0)
-            stopping = {"cancelled": watching[1], "time_limit": left}
+            left = None if time_limit is None else max(control.seconds_left, 0.0)
+            stopping = {"cancelled": cancelled, "time_limit": left}
             return locate(market, p, progress=control.report, **stopping, **options, **more)
 
         # Returns diminish, so the plans so far predict p well; each try narrows the range.

@@ -6,37 +6,16 @@ import itertools
 from typing import Any
 
 import numpy as np
-import shapely
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.spatial import cKDTree
-from shapely.geometry.polygon import orient
-from shapely.ops import unary_union
-from shapely.validation import make_valid
 
 from .arrays import Flags, Floats, Indices
-from .errors import InputError
+from .region import Region
 from .rows import EDGES_PER_BOX, Fence
 
 _EXACT_PACKING_PAIRS = 200_000
 _EXACT_PACKING_SECONDS = 5.0
-
-
-def _polygons(geometry: Any) -> list[Any]:
-    if geometry.geom_type == "Polygon":
-        return [geometry] if geometry.area > 0 else []
-    return [polygon for part in getattr(geometry, "geoms", ()) for polygon in _polygons(part)]
-
-
-def _covers(shape: Any, xy: Floats) -> Flags:
-    x, y = np.ascontiguousarray(xy.T)
-    if hasattr(shapely, "intersects_xy"):
-        return np.asarray(shapely.intersects_xy(shape, x, y))
-    from shapely import vectorized  # shapely 1.8
-
-    inside = np.asarray(vectorized.contains(shape, x, y))
-    inside[~inside] = vectorized.touches(shape, x[~inside], y[~inside])
-    return inside
 
 
 def _lattice(low: Floats, high: Floats, pitch: float) -> Floats:
@@ -51,31 +30,16 @@ class Ground:
     """A region (or the whole plane) around the places `about`, and the chain's spacing."""
 
     def __init__(self, region: Any, spacing: float, about: Floats) -> None:
-        self.spacing, self.shape, self.edges = spacing, None, np.empty((0, 4))
+        self.spacing, self.edges = spacing, np.empty((0, 4))
+        self.region = None if region is None else Region(region)
         self.low, self.high = about.min(0), about.max(0)
         size = float(np.hypot(*(self.high - self.low)))
-        if region is not None:
-            self._read(region)
+        if self.region is not None:
+            self.edges = self.region.edges
+            self.low, self.high = self.edges[:, :2].min(0), self.edges[:, :2].max(0)
             size = min(size or np.inf, float(np.hypot(*(self.high - self.low))))
         self.size = size or spacing or 1.0
         self.margin = max(1e-9 * self.size, 1e-13 * float(np.abs([self.low, self.high]).max()))
-
-    def _read(self, region: Any) -> None:
-        if not hasattr(region, "geom_type"):
-            raise InputError(f"The region must be a shapely geometry, not {type(region).__name__}.")
-        parts = [] if region.is_empty else _polygons(region)
-        if not region.is_empty and not region.is_valid:
-            # Part by part, so that overlapping parts add up instead of cancelling.
-            pieces = getattr(region, "geoms", [region])
-            parts = [polygon for piece in pieces for polygon in _polygons(make_valid(piece))]
-        if not parts:
-            raise InputError("The region is empty: give polygons in which stores may open.")
-        self.shape = unary_union(parts)
-        self.parts = [orient(part) for part in _polygons(self.shape)]
-        rings = [np.array(r.coords)[:, :2] for p in self.parts for r in (p.exterior, *p.interiors)]
-        edges = np.vstack([np.hstack([ring[:-1], ring[1:]]) for ring in rings])
-        self.edges = np.ascontiguousarray(edges[(edges[:, :2] != edges[:, 2:]).any(1)])
-        self.low, self.high = self.edges[:, :2].min(0), self.edges[:, :2].max(0)
 
     def fence(self, stores: Floats) -> Fence:
         """For the local solver, with `stores` to keep away from."""
@@ -88,9 +52,10 @@ class Ground:
         return Fence(edges, boxes, np.array(stores, order="C"), self.spacing, self.margin)
 
     def inside(self, xy: Floats) -> Flags:
-        return (
-            np.ones(len(xy), bool) if self.shape is None or not len(xy) else _covers(self.shape, xy)
-        )
+        return np.ones(len(xy), bool) if self.region is None else self.region.covers(xy)
+
+    def meets(self, boxes: Floats) -> Flags:
+        return np.ones(len(boxes), bool) if self.region is None else self.region.meets(boxes)
 
     def clear_of(self, xy: Floats, stores: Floats) -> Flags:
         if not (self.spacing and len(stores) and len(xy)):
@@ -100,33 +65,18 @@ class Ground:
     def allowed(self, xy: Floats, stores: Floats) -> Flags:
         return self.inside(xy) & self.clear_of(xy, stores)
 
-    def _rim(self, count: int) -> Floats:
-        """Corners of the region and points along its boundary, just inside."""
-        starts, spans = self.edges[:, :2], self.edges[:, 2:] - self.edges[:, :2]
-        lengths = np.hypot(*spans.T)
-        ends = np.cumsum(lengths)
-        walked = (np.arange(count) + 0.5) * ends[-1] / count
-        corners = np.arange(0, len(ends), -(-len(ends) // count))
-        edge = np.concatenate([np.searchsorted(ends, walked), corners])
-        along = np.concatenate(
-            [walked - (ends - lengths)[edge[:count]], 0 * corners + 20 * self.margin]
-        )
-        unit = spans[edge] / lengths[edge, None]
-        return starts[edge] + unit * along[:, None] + self.margin * unit[:, ::-1] * [-1.0, 1.0]
-
     def spread(self, count: int, stores: int) -> Floats:
         """About `count` points over the ground, with room for `stores` new ones if there is any."""
         low, high = self.low, self.high
         sides = np.maximum(high - low, 1e-3 * self.size)
         area = float(sides.prod())
-        if self.shape is not None:
-            area = max(self.shape.area, area / 200)
+        if self.region is not None:
+            area = max(self.region.area, area / 200)
         pitch = np.sqrt(area / count / np.sqrt(0.75))
         points = [_lattice(low + np.minimum(0.25 * pitch, 0.5 * (high - low)), high, pitch)]
         tight = self.spacing + 2 * self.margin
-        if self.shape is not None:
-            inner = [part.representative_point().coords[0][:2] for part in self.parts]
-            points += [self._rim(count // 2), np.array(inner)]
+        if self.region is not None:
+            points += [self.region.rim(count // 2, self.margin), self.region.cores]
         elif self.spacing:
             room = tight * (1.0 + 0.6 * np.sqrt(stores))
             low, high = low - room, high + room
@@ -143,7 +93,7 @@ class Ground:
         shuffles = (rng.permutation(len(xy)) for _ in range(30 if exact else 0))
         best = np.empty(0, np.int64)
         for order in itertools.chain([np.arange(len(xy))], sweeps, shuffles):
-            chosen = []
+            chosen: list[int] = []
             while len(order) and len(chosen) < count:
                 chosen.append(order[0])
                 order = order[np.hypot(*(xy[order] - xy[order[0]]).T) >= self.spacing]

@@ -2,26 +2,33 @@
 
 from __future__ import annotations
 
+import time
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, Indices, whole
+from .arrays import whole
 from .backend import backend
 from .control import Control, IsCancelled, Progress
 from .errors import InputError
-from .evaluation import clusters_under, evaluate
+from .evaluation import evaluate
+from .level import Level
 from .market import Market
 from .multistart import multistart
 from .plan import Plan, stacking_notes
 from .points import Points
+from .proof.tree import Tree
 from .search import EFFORTS, Effort, Search
 from .task import Task
+from .walk import Layout
 
 # After a cancel, how long set-up may go on for the sake of having a plan to give.
 PATIENCE_SECONDS = 0.8
+# Without a time limit, how long a proof goes on. The gap of several free sites seldom closes.
+_PROOF_SECONDS, _PROOF_SECONDS_FREE = 60.0, 15.0
 
 
 def effort_named(name: str) -> Effort:
@@ -30,13 +37,11 @@ def effort_named(name: str) -> Effort:
     return EFFORTS[name]
 
 
-def plan_of(task: Task, sites: Floats, picks: Indices, market: Market, control: Control) -> Plan:
+def plan_of(task: Task, best: Layout, market: Market, control: Control) -> Plan:
     """The plan with these new stores in `market`, evaluated exactly."""
-    stores = task.stores(sites, picks)
-    result, at_cluster = (
-        evaluate(market, stores, control.threads),
-        clusters_under(market, stores.xy),
-    )
+    stores, picks = task.stores(best.sites, best.picks), best.picks
+    result = evaluate(market, stores, control.threads)
+    at_cluster = result.at_cluster
     control.report(1.0, result.share)
     return Plan(
         stores=stores,
@@ -81,8 +86,24 @@ def locate(
     task = Task(market, p, attractiveness, region, candidates, min_spacing)
     backend()  # compiling does not count against the time limit
     with Control(threads, executor, progress, cancelled, time_limit, PATIENCE_SECONDS) as control:
+        deadline = control.deadline
+        if prove:  # the search may use half the time
+            control.deadline, control.extent = deadline - 0.5 * min(control.seconds_left, 1e9), 0.2
         if method == "search":
-            best = Search(task, how_hard, control).run(seed)
+            search = Search(task, how_hard, control)
+            best, table = search.run(seed), search.problem.table
+            promising = table.xy[table.order]
         else:
-            best = multistart(task, starts, seed, control)
-        return plan_of(task, best.sites, best.picks, market, control)
+            best, promising = multistart(task, starts, seed, control), np.empty((0, 2))
+        if not prove:
+            return plan_of(task, best, market, control)
+        usual = _PROOF_SECONDS_FREE if task.free and p > 1 else _PROOF_SECONDS
+        control.resume(usual if time_limit is None else deadline - time.monotonic())
+        control.extent = 1.0
+        control.stage(1.0)
+        tree = Tree(task, Level.full(market, control), best, promising, control)
+        bound = tree.prove()
+        if control.status == "time_limit" and (tree.closed or time_limit is None):
+            control.status = "complete"
+        plan = plan_of(task, tree.best, market, control)
+        return replace(plan, upper_bound=min(max(plan.share_before + bound, plan.share), 1.0))

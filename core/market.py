@@ -139,7 +139,9 @@ class Market:
         if self.decay == "exponential":
             return np.zeros(len(weight))
         area = _hull_area(self.demand.xy[weight > 0]) if self.area is None else self.area
-        each = np.asarray(area) if np.ndim(area) else weight * area / weight.sum()
+        each = np.asarray(area, np.float64)
+        if each.ndim == 0:
+            each = weight * each / weight.sum()
         return _CORRECTION_PER_AREA * each
 
     def _pulls_on(self, demand: Points, correction: Floats) -> Pulls:

@@ -15,7 +15,7 @@ from .control import Control
 from .errors import InputError
 from .limits import MAX_COST_PAIRS, check_size
 from .points import Points
-from .rows import BLOCK, EXPONENTIAL, FACTORED, POWER, SQUARE, UNREACHABLE, Rows
+from .rows import BLOCK, EXPONENTIAL, FACTORED, POWER, SQUARE, UNREACHABLE, Rows, whole_blocks
 
 NO_MATRIX = np.empty((0, 0))
 
@@ -92,7 +92,7 @@ class Pulls:
         lam: float,
         costs: TravelCosts | None,
     ) -> None:
-        self.n, self.padded = len(demand), -(-len(demand) // BLOCK) * BLOCK
+        self.n, self.padded = len(demand), whole_blocks(len(demand))
         self.power, self.correction, self.costs = power, correction, costs
         self._demand, self.compiled = demand, backend().compiled
         self._clusters = clusters.take(clusters.weight > 0)
@@ -186,7 +186,7 @@ class Pulls:
 
     def runs(self, least: int = 1) -> list[slice]:
         """The padded demand in pieces; at least `least` of them, where there is enough."""
-        step = min(_TILE_ROWS, -(-self.padded // (least * BLOCK)) * BLOCK)
+        step = min(_TILE_ROWS, whole_blocks(-(-self.padded // least)))
         return [slice(low, min(low + step, self.padded)) for low in range(0, self.padded, step)]
 
     def columns(
@@ -194,14 +194,31 @@ class Pulls:
     ) -> Floats:
         """(stores, kinds, run) pulls as `rows` scales them, or their logarithms."""
         run = run or slice(0, self.padded)
-        count = len(stores.sites)
-        out = np.empty((count, self.kinds, run.stop - run.start))
-        if count:
-            legs = stores.legs if len(stores.direct) else distances(stores.sites, rows.clusters.T)
-            flat, fill = out.reshape(count, -1), self.kernels.columns.fill_columns
-            fill(rows, stores.sites, stores.direct, legs, run.start, logs and self.in_logs, flat)
-        with np.errstate(divide="ignore"):
-            return np.log(out) if logs and not self.in_logs else out
+        if len(stores.direct):
+            direct, legs = np.ascontiguousarray(stores.direct[:, run]), stores.legs
+        else:
+            direct, legs = NO_MATRIX, distances(stores.sites, rows.clusters.T)
+        out = self.fill(stores.sites, direct, legs, rows, run, logs and self.in_logs)
+        if logs and not self.in_logs:
+            with np.errstate(divide="ignore"):
+                return np.log(out)
+        return out
+
+    def fill(
+        self,
+        sites: Floats,
+        direct: Floats,
+        legs: Floats,
+        rows: Rows,
+        run: slice,
+        logs: bool = False,
+    ) -> Floats:
+        """`columns` from given lengths; see the kernel `fill_columns`."""
+        out = np.empty((len(sites), self.kinds, run.stop - run.start))
+        if len(sites):
+            flat = out.reshape(len(sites), -1)
+            self.kernels.columns.fill_columns(rows, sites, direct, legs, run.start, logs, flat)
+        return out
 
     def tiles(
         self, stores: Placed, rows: Rows, run: slice, logs: bool = False

@@ -9,6 +9,11 @@ from .arrays import Floats
 # Demand points are handled this many at a time; arrays over demand are padded to a multiple.
 BLOCK = 16
 
+
+def whole_blocks(count: int) -> int:
+    return -(-count // BLOCK) * BLOCK
+
+
 # How the kernels compute decay. The first two are fast forms; the others work in logarithms.
 SQUARE = 0  # power decay with λ = 2
 FACTORED = 1  # exponential decay as a product over the legs of a trip

@@ -41,15 +41,23 @@ _FINER = 6  # from one level to the next
 _EXACT_TABLE = 30_000_000
 # Past this many terms an evaluation, fewer kicks keep the time in bounds.
 _TERMS = 4_000_000
+# The same for scans of a large table: entries read, for each unit of `Effort.kicks`.
+_READS = 60_000_000
 FINAL_TOLERANCE = 1e-11
 
 
-def _walk(problem: Problem, job: tuple[Layout | None, list[int], int], stop: Flags) -> list[Layout]:
-    layout, seed, kicks = job
-    walk = Walk(problem, layout or problem.start, seed, stop)
-    if layout is None:
-        walk.rebuild(greedy=seed[-1] == 0)
-    return walk.run(kicks)
+class _Job(NamedTuple):
+    start: Layout | None  # None to build a plan from nothing
+    seed: list[int]
+    kicks: int
+    reads: float
+
+
+def _walk(problem: Problem, job: _Job, stop: Flags) -> list[Layout]:
+    walk = Walk(problem, job.start or problem.start, job.seed, stop)
+    if job.start is None:
+        walk.rebuild(greedy=job.seed[-1] == 0)
+    return walk.run(job.kicks, job.reads)
 
 
 class Search:
@@ -97,11 +105,13 @@ class Search:
         pool = task.pool(level.pulls, self._demand_sites(level))
         first, is_open = task.first_plan(pool.sites[:, :2], costs.argsort(kind="stable"))
         table = shortlist(level, pool, first, task.sizes, task.ground.spacing, self.control)
-        held = task.sizes @ table.pulls[: task.p] + closable[is_open].sum(0)
+        held = np.einsum("j,jr", task.sizes, table.pulls[: task.p]) + closable[is_open].sum(0)
         start = Layout(level.gain(held), table.xy[: task.p], np.arange(task.p), is_open)
         fence = task.ground.fence(task.market.own.xy)
         closable_xy = task.closable.xy.copy()
-        return Problem(level, table, task.sizes, task.free, fence, closable_xy, closable, start)
+        return Problem(
+            level, table, task.sizes, task.unit, task.free, fence, closable_xy, closable, start
+        )
 
     def _kicks(self) -> int:
         """For one walk in one round."""
@@ -114,12 +124,15 @@ class Search:
     def run(self, seed: int) -> Layout:
         """The best plan found. Its `picks` index the task's listed sites."""
         control, effort, kicks = self.control, self.effort, self._kicks()
+        reads = _READS * effort.kicks / (effort.walks * effort.rounds)
         found: list[Layout] = []
         starts: list[Layout | None] = [None] * effort.walks
         with Shared(self.problem, control) as shared:
             for round_ in range(effort.rounds):
                 control.stage(0.35 + 0.5 * (round_ + 1) / effort.rounds)
-                jobs = [(start, [seed, round_, k], kicks) for k, start in enumerate(starts)]
+                jobs = [
+                    _Job(start, [seed, round_, k], kicks, reads) for k, start in enumerate(starts)
+                ]
                 walks = [walk for walk in shared.run(_walk, jobs) if walk]
                 found = best_distinct([*found, *sum(walks, [])], 4 * effort.finalists)
                 if control.stopped():
@@ -130,7 +143,7 @@ class Search:
                 leaders = best_distinct([walk[0] for walk in walks], effort.walks // 2)
                 starts = [leaders[k % len(leaders)] for k in range(effort.walks)]
         if not found:  # stopped before any walk: a greedy plan is the least to give
-            found = _walk(self.problem, (None, [seed, 0, 0], 0), control.stop)
+            found = _walk(self.problem, _Job(None, [seed, 0, 0], 0, 0), control.stop)
         control.stage(1.0)
         best = self.finish(found[: effort.finalists])
         return (
@@ -143,8 +156,7 @@ class Search:
         kept = np.flatnonzero(layout.is_open)
         held = level.held(pulls.place(task.closable).take(kept)) if len(kept) else NO_MATRIX
         if not task.free:
-            stores = pulls.place(task.listed).take(self.problem.table.source[layout.picks])
-            stores.sites[:, 2] *= task.sizes
+            stores = task.placed(pulls, layout.sites, self.problem.table.source[layout.picks])
             return layout._replace(gain=level.gain(level.held(stores) + (held if len(kept) else 0)))
         held = held.reshape(level.rows.worth.shape) if len(kept) else held
         sites, tolerance = layout.sites.copy(), FINAL_TOLERANCE * layout.gain

@@ -93,7 +93,7 @@ def _greedy(level: Level, table: Table, sizes: Floats, spacing: float) -> tuple[
     held, circles, gain = np.zeros((1, level.width)), np.empty((0, 3)), 0.0
     for size in sizes:
         arguments = table.pulls, table.xy, table.ceilings, table.order, size, held, level.worth
-        k, gain = level.pulls.kernels.picks.best_column(*arguments, circles)
+        k, gain, _ = level.pulls.kernels.picks.best_column(*arguments, circles)
         if k < 0:
             return held, 0.0
         held += size * table.pulls[k]

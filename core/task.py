@@ -90,7 +90,7 @@ class Task:
             xy = xy[self.allows(xy)]
             if len(self.ground.pack(xy, self.p, exact=False)) == self.p:
                 break
-        if self.ground.shape is None and self.ground.spacing:  # the plane always has room
+        if self.ground.region is None and self.ground.spacing:  # the plane always has room
             east = np.vstack([xy, demand, self.market.own.xy, self.closable.xy]).max(0)
             steps = np.arange(1, self.p + 1)[:, None] * [1.001 * self.ground.spacing, 0.0]
             xy = np.vstack([xy, east + steps])
@@ -121,6 +121,14 @@ class Task:
             "more ground, or ask for fewer stores.",
             most,
         )
+
+    def placed(self, pulls: Pulls, sites: Floats, picks: Indices) -> Placed:
+        """`stores`, without looking up travel costs again."""
+        if self.free:
+            return place_at(sites, self.attractiveness)
+        stores = pulls.place(self.listed).take(picks)
+        stores.sites[:, 2] *= self.sizes
+        return stores
 
     def stores(self, sites: Floats, picks: Indices) -> Points:
         """The new stores of a plan; `picks` index `listed`."""

@@ -42,6 +42,7 @@ class Problem:
     level: Level
     table: Table
     sizes: Floats  # (p,) factors on the table's pulls
+    unit: float  # the attractiveness of the table's free sites
     free: bool  # whether sites may leave the table's
     fence: Fence  # with the stores that cannot close
     closable_xy: Floats
@@ -83,10 +84,10 @@ class Walk:
         self._replaced: dict[int, Singles] = {}
         self.unequal = bool(self.p and np.ptp(problem.sizes) > 0)
         if problem.free:
-            self.level.write(place_at(layout.sites), self.bank)
+            self.level.write(place_at(layout.sites, problem.unit), self.bank)
         else:
             self.bank[: self.p] = self.table.pulls[self.picks]
-        self.promising = self.table.order
+        self.promising, self.reads = self.table.order, 0
 
     def layout(self) -> Layout:
         picks = np.full(self.p, -1) if self.problem.free else self.picks.copy()
@@ -124,7 +125,9 @@ class Walk:
             unused[self.picks[self.present[: self.p]]] = False
             among = among[unused[among]]
         arguments = table.pulls, table.xy, table.ceilings, among, size, self.held()
-        return self.kernels.picks.best_column(*arguments, self.level.worth, circles)
+        k, gain, scanned = self.kernels.picks.best_column(*arguments, self.level.worth, circles)
+        self.reads += scanned * self.level.width
+        return k, gain
 
     def put(self, j: int, k: int) -> None:
         """Open new store `j` on the table's row `k`."""
@@ -220,7 +223,8 @@ class Walk:
         held = self.held(others).reshape(self.level.rows.worth.shape) if others.any() else NO_MATRIX
         sites, fence = self.xy[stores], self.problem.fence_with(self.xy[others])
         tolerance = _TOLERANCE * self.gain / len(self.weights)
-        arguments = sites, self.weights[stores], held, tolerance, needed, steps, self.stop
+        sizes = self.weights[stores] * self.problem.unit
+        arguments = sites, sizes, held, tolerance, needed, steps, self.stop
         self.gain = self.kernels.ascent.climb(self.level.rows, fence, *arguments)[0]
         self.xy[stores] = sites
 
@@ -234,11 +238,11 @@ class Walk:
         self._climb(stores, needed, _STEPS)
         if self.gain >= needed:
             columns = np.empty((len(stores), self.level.width), np.float32)
-            self.level.write(place_at(self.xy[stores]), columns)
+            self.level.write(place_at(self.xy[stores], self.problem.unit), columns)
             self.bank[stores] = columns
 
-    def run(self, kicks: int) -> list[Layout]:
-        """The best few plans met in this many kicks."""
+    def run(self, kicks: int, reads: float) -> list[Layout]:
+        """The best few plans met within this many kicks, and reads of the table's entries."""
         current = self.layout()
         found = [current]
         if self.p:
@@ -246,7 +250,7 @@ class Walk:
             count = np.count_nonzero(self.table.ceilings > PROMISE * weakest)
             self.promising = self.table.order[: max(count, 8 * self.p + 32)]
         for _ in range(kicks):
-            if self.stop[0]:
+            if self.stop[0] or self.reads > reads:
                 break
             slack = _WARMTH * current.gain / len(self.weights) * self.rng.exponential()
             moved = kick(self)

@@ -228,7 +228,7 @@ def climb(
     fenced = len(fence.edges) > 0 or fence.spacing > 0.0
     _find_nearest(rows, sites, nearest)
     gain = gain_and_slopes(rows, sites, sizes, held, nearest, slopes)
-    evaluations, pairs, stretch, pressure = 1, np.int64(0), 2.0, 0.0
+    evaluations, pairs, stretch, pressure = 1, 0, 2.0, 0.0
     stepped, careful = False, False
     for count in range(steps):
         if not careful:
@@ -290,7 +290,7 @@ def climb(
         elif careful:
             break
         else:  # forget the past, and try once more from the same model without jumps
-            pairs, stretch, careful = np.int64(0), 1.0, True
+            pairs, stretch, careful = 0, 1.0, True
             for j in range(p):
                 roles[j] = _FREE if roles[j] == _JUMPS else roles[j]
     return gain, evaluations

@@ -8,17 +8,17 @@ import numpy as np
 
 from ..arrays import Floats
 from ..rows import EXPONENTIAL, FACTORED, LARGEST_LOG, SQUARE, UNREACHABLE, Rows
-from .lanes import LANES, exp, helper, kernel, load, log, minimum, splat, sqrt, store, where
+from .lanes import LANES, exp, inlined, kernel, load, log, minimum, splat, sqrt, store, where
 
 
-@helper
+@inlined
 def reach(place: Floats, i: int, x: float, y: float) -> Any:
     """Corrected distances from the block of demand at `i` to (x, y)."""
     dx, dy = load(place, 0, i) - x, load(place, 1, i) - y
     return sqrt(dx * dx + (dy * dy + load(place, 2, i)))
 
 
-@helper
+@inlined
 def log_decay(rows: Rows, trip: Any) -> Any:
     if rows.mode == EXPONENTIAL:
         logs = trip * -rows.lam
@@ -27,7 +27,7 @@ def log_decay(rows: Rows, trip: Any) -> Any:
     return where(trip < UNREACHABLE, logs, -1e300)
 
 
-@helper
+@inlined
 def write_home(rows: Rows, i: int, out: Floats, first: int) -> None:
     """The legs from each cluster to the block at `i`, into `out` from row `first`."""
     clusters = rows.clusters
@@ -44,7 +44,7 @@ def home_space(rows: Rows) -> Floats:
     return rows.home if len(rows.home) else np.empty((rows.clusters.shape[1], LANES))
 
 
-@helper
+@inlined
 def find_home(rows: Rows, i: int, home: Floats) -> int:
     """The first row of the block's legs in `home_space`, computing them if need be."""
     if len(rows.home):
@@ -59,7 +59,7 @@ def fill_home(rows: Rows, out: Floats) -> None:
         write_home(rows, i, out, i // LANES * rows.clusters.shape[1])
 
 
-@helper
+@inlined
 def _log_multi(rows: Rows, r: Any, legs: Floats, j: int, home: Floats, first: int) -> Any:
     """log u2, summed relative to the shortest tour so that nothing underflows."""
     shortest = splat(np.inf)
@@ -78,7 +78,7 @@ def fill_columns(
 ) -> None:
     """Scaled pulls of `sites` (k, 3: x, y, attractiveness) on the demand from `start` on.
 
-    `legs` (k, m) are distances to the clusters. `direct` (k, n), unless empty, replaces the
+    `legs` (k, m) are distances to the clusters. `direct` (k, width), unless empty, replaces the
     straight lines to the demand. `out` is (k, kinds · width). With `logs`, which only the
     logarithmic modes offer, it gets the pulls' logarithms.
     """
@@ -96,7 +96,7 @@ def fill_columns(
         for j in range(len(sites)):
             size, multi = sites[j, 2], splat(0.0)
             if len(direct):
-                r = load(direct, j, i)
+                r = load(direct, j, at)
             else:
                 r = reach(rows.place, i, sites[j, 0], sites[j, 1])
             if rows.mode == SQUARE:

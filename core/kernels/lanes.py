@@ -12,7 +12,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 COMPILED = not __name__.endswith("_numpy.lanes")
 
 if COMPILED or TYPE_CHECKING:
-    from .compiling import helper, kernel
+    from .compiling import helper, inlined, kernel
     from .simd import LANES, exp, load, log, maximum, minimum, splat, sqrt, store, total, where
 else:
     LANES = 2**40  # a whole row at once
@@ -21,13 +21,13 @@ else:
     def kernel(function: Function) -> Function:
         return function
 
-    helper = kernel
+    helper = inlined = kernel
 
     def load(array: Any, row: int, start: int) -> Any:
         return array[row, start:]
 
     def store(array: Any, row: int, start: int, value: Any) -> None:
-        array[row, start : start + len(value)] = value
+        array[row, start : start + len(value) if np.ndim(value) else None] = value
 
     def splat(value: Any) -> Any:
         return value
@@ -44,6 +44,7 @@ __all__ = [
     "LANES",
     "exp",
     "helper",
+    "inlined",
     "kernel",
     "load",
     "log",

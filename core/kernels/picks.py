@@ -74,8 +74,8 @@ def best_column(
     held: Floats,
     worth: Floats,
     circles: Floats,
-) -> tuple[int, float]:
-    """The column in `order` that gains most at this size, and its gain; -1 if there is none.
+) -> tuple[int, float, int]:
+    """The column in `order` that gains most at this size (or -1), its gain, and how many were read.
 
     Sites inside `circles` (x, y, radius) are passed over. `ceilings`, falling along `order`,
     are the gains of lone stores. Company only lowers a gain, so the scan can end early.
@@ -86,7 +86,7 @@ def best_column(
         there = minimum(load(held, 0, i), _MOST) + 1.0
         store(work, 0, i, there / size)
         store(work, 1, i, load(worth, 0, i) / there)
-    best, most = -1, -1.0
+    best, most, scanned = -1, -1.0, 0
     for k in order:
         if ceilings[k] <= most:
             break
@@ -102,7 +102,7 @@ def best_column(
             for i in range(0, width, LANES):
                 pull = load(table, k, i)
                 sums += load(work, 1, i) * pull / (load(work, 0, i) + pull)
-            gain = total(sums)
+            gain, scanned = total(sums), scanned + 1
             if gain > most:
                 best, most = k, gain
-    return best, most
+    return best, most, scanned

@@ -48,7 +48,7 @@ def fill_columns(
     pulls = out.reshape(len(sites), len(rows.scale), -1)
     for run, home in _pieces(rows, start, start + pulls.shape[2], 4):
         here = slice(run.start - start, run.stop - start)
-        reach = _open(direct[:, run]) if len(direct) else _reach(rows.place[:, run], sites)
+        reach = _open(direct[:, here]) if len(direct) else _reach(rows.place[:, run], sites)
         pulls[:, 0, here] = formula.log_single(reach, *decay)
         for j in range(len(sites) if len(home) else 0):
             tours = formula.log_tours(reach[j], _open(legs[j]), home, rows.clusters[2], *decay)

@@ -7,7 +7,7 @@ from typing import Any
 from numba import types
 
 from ..rows import Fence, Rows
-from . import ascent, columns, picks, slopes
+from . import ascent, bounds, columns, picks, slopes
 
 _INT, _FLOAT, _BOOL = types.int64, types.float64, types.boolean
 _VECTOR, _MATRIX, _TABLE = _FLOAT[::1], _FLOAT[:, ::1], types.float32[:, ::1]
@@ -24,6 +24,12 @@ _SIGNATURES: list[tuple[Any, tuple[Any, ...]]] = [
     (picks.losses, (_TABLE, _VECTOR, _MATRIX, _MATRIX)),
     (picks.add_up, (_TABLE, _VECTOR, _INT[::1], _MATRIX)),
     (picks.best_column, (_TABLE, _MATRIX, _VECTOR, _INT[::1], _FLOAT, _MATRIX, _MATRIX, _MATRIX)),
+    (bounds.add_scores, (_MATRIX, _MATRIX, _VECTOR)),
+    (bounds.corner_lengths, (_MATRIX, _MATRIX, _MATRIX)),
+    (bounds.add_corner_scores, (_MATRIX, _MATRIX, _MATRIX)),
+    (bounds.invert, (_MATRIX,)),
+    (bounds.add_truncated, (_MATRIX, _INT[::1], _VECTOR, _MATRIX, _MATRIX)),
+    (bounds.fill_overlaps, (_MATRIX, _INT[::1], _MATRIX, _MATRIX, _VECTOR)),
 ]
 
 

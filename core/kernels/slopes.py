@@ -12,7 +12,7 @@ from .columns import find_home, home_space, log_decay
 from .lanes import (
     LANES,
     exp,
-    helper,
+    inlined,
     kernel,
     load,
     maximum,
@@ -29,7 +29,7 @@ _SINGLE, _MULTI, _TOWARDS_X, _TOWARDS_Y, _CONE, _INVERSE, _SUMS, _KEPT = 0, 1, 2
 _TINY = 1e-150
 
 
-@helper
+@inlined
 def _square(
     rows: Rows, r: Any, legs: Floats, j: int, near: int, home: Floats, first: int
 ) -> tuple[Any, Any, Any, Any, Any]:
@@ -51,7 +51,7 @@ def _square(
     return pull, fall, along_x, along_y, weight[2, near] / (a * a * a)
 
 
-@helper
+@inlined
 def _factored(
     rows: Rows, legs: Floats, j: int, near: int, home: Floats, first: int
 ) -> tuple[Any, Any, Any, Any, Any]:
@@ -65,7 +65,7 @@ def _factored(
     return pull, pull, along_x, along_y, load(home, first + near, 0) * legs[j, 3 * near]
 
 
-@helper
+@inlined
 def _general(
     rows: Rows, r: Any, scale: Any, legs: Floats, j: int, near: int, home: Floats, first: int
 ) -> tuple[Any, Any, Any, Any, Any]:
@@ -85,7 +85,7 @@ def _general(
     return pull, fall, along_x, along_y, cone
 
 
-@helper
+@inlined
 def _write_legs(rows: Rows, sites: Floats, legs: Floats) -> None:
     """For each store and cluster: the leg's length (or decay) and its direction."""
     for j in range(len(sites)):
@@ -99,7 +99,7 @@ def _write_legs(rows: Rows, sites: Floats, legs: Floats) -> None:
             legs[j, 3 * c], legs[j, 3 * c + 1], legs[j, 3 * c + 2] = leg, dx * unit, dy * unit
 
 
-@helper
+@inlined
 def _add(kept: Floats, row: int, value: Any) -> None:
     store(kept, row, 0, load(kept, row, 0) + value)
 

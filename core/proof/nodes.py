@@ -1,0 +1,191 @@
+"""Bounds one set of plans, and looks in it for a plan better than the best so far."""
+
+from __future__ import annotations
+
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Flags, Floats, distances
+from ..level import Level
+from ..pulls import NO_MATRIX, Placed
+from ..search import FINAL_TOLERANCE
+from ..task import Task
+from ..walk import Layout
+from .groups import Cut, Group, spots_in, without_clashes
+from .relaxation import Relaxation, Relaxed
+from .scores import Scorer
+from .spaces import Each, Listed, Plane
+
+_SPOT_ENTRIES = 12_000_000
+# Boxes are halved until their slack is this part of the gap that splitting stores leaves anyway.
+_SLACK = 0.1
+
+
+@dataclass
+class Node:
+    """No plan in `groups` gains more than `bound`."""
+
+    bound: float
+    groups: list[Group]
+    reference: Floats
+    depth: int = 0
+    solved: bool = False
+    cut: Cut | None = None
+    # From the first pass, while no item had been dropped: for bounding this node's siblings.
+    first_pass: tuple[float, list[Group]] | None = None
+
+
+class Bounder:
+    """`best` is the best plan known. A node whose bound is at most `target` is done with."""
+
+    def __init__(self, task: Task, level: Level, best: Layout, gap: float, stop: Flags) -> None:
+        self.task, self.level, self.best, self._gap, self._stop = task, level, best, gap, stop
+        self.space = Plane(task, level) if task.free else Listed(task, level)
+        self._kernels, self._lock = level.pulls.kernels, threading.Lock()
+        self._fence = task.ground.fence(task.market.own.xy)
+        self.most_spots = min(_SPOT_ENTRIES // level.width, 150 + 25 * task.p)
+        # One store needs no reference; with too much demand to hold columns, keep the first.
+        self.relaxes = task.p > 1 and self.most_spots >= task.p
+
+    @property
+    def target(self) -> float:
+        return self.best.gain * (1.0 + self._gap) + 1e-14
+
+    def _relax(self, node: Node, steps: tuple[int, int]) -> Relaxed:
+        """Improve the node's reference on its spots, and offer the plan that they suggest."""
+        groups = node.groups
+        placed = [self.space.place(group.spots, group.size) for group in groups]
+        columns = self.level.columns(Placed(*map(np.vstack, zip(*placed))))
+        relaxation = Relaxation(self.level, groups, columns)
+        spotted = all(len(g.spots) >= (g.count if g.listed else 1) for g in groups)
+        if not (spotted and self.relaxes):
+            steps = 0, 0
+        # Boxes will add their slack, so free sites must do better than the target.
+        enough = self.target * (1.0 - self.task.free * 1e-3)
+        relaxed = relaxation.solve(node.reference, enough, *steps)
+        ends = np.cumsum([len(group.spots) for group in groups])[:-1]
+        node.groups = [g._replace(mass=m) for g, m in zip(groups, np.split(relaxed.mass, ends))]
+        node.reference = relaxed.scorer.pulls
+        if spotted and relaxed.bound > self.target:
+            node.cut = relaxation.cut()
+            parts = np.count_nonzero((relaxed.mass > 0.1) & (relaxed.mass < 0.9))
+            if self.task.free or not node.depth or parts < self.task.p:
+                self._round_off(node.groups, np.split(columns, ends))
+        return relaxed
+
+    def _with_spots(self, group: Group, spots: Floats, scores: Floats, known: Floats) -> Group:
+        """The group with the best of these new spots in place of its least useful."""
+        room = max(self.most_spots * group.count // self.task.p, group.count)
+        top = max(known.max(initial=0.0), scores.max(initial=0.0), 1e-300)
+        if not self.task.free:
+            room = max(room, min(len(group.items), self.most_spots // 2))
+        elif len(spots):  # the same cluster comes up in box after box
+            first = np.unique(np.append(group.spots[:, :2], spots[:, :2], 0) @ [1, 1j], True)[1]
+            fresh = first[first >= len(known)] - len(known)
+            spots, scores = spots[fresh], scores[fresh]
+        spots = np.vstack([group.spots, spots])
+        mass = np.concatenate([group.mass, np.full(len(scores), 0.3 * group.count / room)])
+        merit = np.concatenate([known / top + (group.mass > 0.01), scores / top])
+        chosen = np.argsort(-merit, kind="stable")[:room]
+        return group._replace(spots=spots[chosen], mass=mass[chosen])
+
+    def _score(self, node: Node, scorer: Scorer, known: list[Floats], each: Each) -> float:
+        """Score all items, given the scores of the spots. Returns the bound."""
+        floors = [g.count * k.max(initial=0.0) for g, k in zip(node.groups, known)]
+        groups = []
+        for g, group in enumerate(node.groups):
+            others = scorer.constant + sum(floors) - floors[g]
+
+            def margin(best: float, others: float = others, count: int = group.count) -> float:
+                over = others + count * best - self.target
+                least = 0.1 * self._gap * self.best.gain
+                return max(_SLACK * over, -0.95 * over, least) / self.task.p
+
+            group, floors[g], spots, scores = self.space.score(
+                group, scorer, known[g], margin, each
+            )
+            groups.append(self._with_spots(group, spots, scores, known[g]))
+        node.groups = groups
+        node.first_pass = node.first_pass or (scorer.constant, groups)
+        return scorer.constant + sum(group.top(group.count).sum() for group in groups)
+
+    def _drop_items(self, node: Node, bound: float) -> list[Group] | None:
+        """Without the items on which one store would bring the bound down to the target."""
+        groups, spare = [], bound - self.target
+        for group in node.groups:
+            if not group.can_hold(group.count):
+                return None
+            keep = group.scores > group.top(group.count)[-1] - spare
+            spots = spots_in(group.items[keep], group.spots) if self.task.free else None
+            groups.append(group.keeping(keep, spots))
+        return without_clashes(groups, self.task.ground.spacing)
+
+    def solve(self, node: Node, each: Each, rounds: int, steps: tuple[int, int]) -> None:
+        """Lower the node's bound, to -inf if it holds no plan worth having."""
+        for _ in range(rounds):
+            if all(group.is_settled for group in node.groups):
+                self._offer([group.items[:, 2:] for group in node.groups], node.groups)
+                node.bound = -np.inf
+                return
+            ends = np.cumsum([len(group.spots) for group in node.groups])[:-1]
+            relaxed = self._relax(node, steps)
+            bound = self._score(node, relaxed.scorer, np.split(relaxed.scores, ends), each)
+            node.bound, node.solved = min(node.bound, bound), True
+            groups = self._drop_items(node, bound) if node.bound > self.target else None
+            if groups is None:
+                node.bound = -np.inf
+                return
+            node.groups = groups
+            settled = node.bound - relaxed.bound <= 3 * _SLACK * (relaxed.bound - self.target)
+            if settled or self._stop[0]:
+                return
+
+    def _round_off(self, groups: list[Group], columns: list[Floats]) -> None:
+        """Offer a whole plan near the split one: each store on the spot where it adds most."""
+        held, taken, chosen = np.zeros((1, self.level.width)), np.empty((0, 3)), []
+        for group, pulls in zip(groups, columns):
+            heavy = np.argsort(-group.mass, kind="stable")
+            heavy = heavy[: 3 * group.count + 2] if self.relaxes else heavy
+            spots, pulls, mass = group.spots[heavy], pulls[heavy], group.mass[heavy] ** self.relaxes
+            for _ in range(group.count):
+                merit = np.zeros(len(spots))
+                self._kernels.picks.add_gains(pulls, 1.0, held, self.level.worth, merit)
+                merit *= mass**0.1
+                merit[(distances(spots, taken) < self.task.ground.spacing).any(1)] = -1.0
+                if group.listed:
+                    merit[np.isin(spots[:, 2], taken[:, 2])] = -1.0
+                k = int(merit.argmax())
+                if merit[k] < 0.0:
+                    return
+                held, taken = held + pulls[k], np.vstack([taken, spots[k]])
+            chosen.append(taken[-group.count :])
+        # Free sites may still rise past the best plan by climbing.
+        if self.level.gain(held) > self.best.gain * (1.0 - self.task.free * 2e-3):
+            self._offer(chosen, groups)
+
+    def _offer(self, spots: list[Floats], groups: list[Group]) -> None:
+        """Take this plan as the best if it is allowed and, after climbing, better."""
+        task, level = self.task, self.level
+        sizes = np.repeat([group.size for group in groups], [len(some) for some in spots])
+        plan = np.empty((task.p, 3))
+        plan[np.argsort(task.sizes, kind="stable")] = np.vstack(spots)[
+            np.argsort(sizes, kind="stable")
+        ]
+        sites, picks = plan[:, :2].copy(), plan[:, 2].astype(np.int64)
+        if task.ground.spacing and len(task.ground.conflicts(sites)):
+            return
+        if not task.free:
+            if len(set(picks)) < task.p:
+                return
+            gain = level.gain(level.held(task.placed(level.pulls, sites, picks)))
+        elif task.allows(sites).all():
+            limits = FINAL_TOLERANCE * self.best.gain, self.best.gain, 500, self._stop
+            arguments = level.rows, self._fence, sites, task.attractiveness, NO_MATRIX, *limits
+            gain = self._kernels.ascent.climb(*arguments)[0]
+        else:
+            return
+        with self._lock:
+            if gain > self.best.gain * (1.0 + 1e-10):
+                self.best = self.best._replace(gain=gain, sites=sites, picks=picks)

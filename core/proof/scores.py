@@ -1,0 +1,76 @@
+"""Scores of sites, and bounds on the scores within boxes, against reference pulls."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats
+from ..level import Level
+from ..pulls import Placed
+from ..rows import whole_blocks
+
+_TILE_ENTRIES = 2**17
+_BATCH_TERMS = 30_000_000
+
+
+def _capped(scores: Floats) -> Floats:
+    """No score exceeds 1, so that is also the safe value if one were ever NaN."""
+    return np.fmin(scores, 1.0)
+
+
+class Scorer:
+    """The gain of any plan is at most `constant` plus the scores of its stores."""
+
+    def __init__(self, level: Level, pulls: Floats) -> None:
+        """`pulls` (width,) are the reference V: any from 0 to 1e12 will do."""
+        self._level, self._kernels = level, level.pulls.kernels.bounds
+        reference = np.stack([pulls, (pulls / (1.0 + pulls)) ** 2, level.worth[0]])
+        self.constant = float((reference[1] * reference[2]).sum())
+        self.pulls, self._reference = pulls, reference
+
+    @cached_property
+    def _runs(self) -> list[tuple[slice, Floats]]:
+        pulls = self._level.pulls
+        by_kind = self._reference.reshape(3, pulls.kinds, -1)
+        return [(run, by_kind[:, :, run].copy().reshape(3, -1)) for run in pulls.runs()]
+
+    def of_columns(self, columns: Floats) -> Floats:
+        scores = np.zeros(len(columns))
+        self._kernels.add_scores(columns, self._reference, scores)
+        return _capped(scores)
+
+    def of_sites(self, stores: Placed) -> Floats:
+        scores, level = np.zeros(len(stores.sites)), self._level
+        for run, reference in self._runs:
+            for some, tile in level.pulls.tiles(stores, level.rows, run):
+                self._kernels.add_scores(tile.reshape(len(tile), -1), reference, scores[some])
+        return _capped(scores)
+
+    @property
+    def batch(self) -> int:
+        """How many boxes to bound in one go."""
+        pulls = self._level.pulls
+        by_memory = _TILE_ENTRIES // (4 * self._runs[0][1].shape[1])
+        by_time = _BATCH_TERMS // (4 * pulls.padded * (pulls.rows.clusters.shape[1] + 4))
+        return max(1, min(by_memory, by_time))
+
+    def _corner_lengths(self, place: Floats, boxes: Floats) -> Floats:
+        lengths = np.empty((4 * len(boxes), place.shape[1]))
+        self._kernels.corner_lengths(place, boxes, lengths)
+        return lengths
+
+    def of_boxes(self, boxes: Floats, size: float) -> Floats:
+        """For each box (x0, y0, x1, y1), a score that no store of this size in it exceeds."""
+        rows, boxes = self._level.rows, np.ascontiguousarray(boxes)
+        m = rows.clusters.shape[1]
+        stops = np.zeros((3, whole_blocks(m)))
+        stops[:2, :m] = rows.clusters[:2]
+        legs = self._corner_lengths(stops, boxes)[:, :m].copy()
+        sites, planes = np.full((len(legs), 3), size), np.zeros((len(boxes), 4))
+        for run, reference in self._runs:
+            direct = self._corner_lengths(rows.place[:, run].copy(), boxes)
+            corners = self._level.pulls.fill(sites, direct, legs, rows, run)
+            self._kernels.add_corner_scores(corners.reshape(len(legs), -1), reference, planes)
+        return _capped(planes.max(1))

@@ -1,0 +1,155 @@
+"""Branch and bound on how many stores lie in each part of the map."""
+
+from __future__ import annotations
+
+import contextlib
+import heapq
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..control import Control
+from ..level import Level
+from ..task import Task
+from ..walk import Layout
+from .groups import Group, centres, split, without_clashes
+from .nodes import Bounder, Node
+from .spaces import Stopped
+
+# The relative gaps on the gain at which a proof is complete.
+_GAP_LISTED, _GAP_ONE_STORE, _GAP_FREE = 1e-9, 9e-6, 1e-4
+_MOST_SIZES = 4
+_OPEN_BYTES = 600_000_000
+_BATCH = 8
+
+
+def _allowance(gain: float, p: int) -> float:
+    """For rounding: over a thousand times the error of the sums in a bound."""
+    return 1e-10 * gain + 1e-12 * (1.0 + p / 10)
+
+
+def _sizes(task: Task) -> Floats:
+    """Free stores of many sizes are rounded up to a few, as each size costs a pass."""
+    kinds = np.unique(task.sizes)
+    if task.free and len(kinds) > _MOST_SIZES:
+        kinds = np.array([part[-1] for part in np.array_split(kinds, _MOST_SIZES)])
+    return kinds[np.searchsorted(kinds, task.sizes)]
+
+
+class Tree:
+    """Improves on `best` and bounds the gain. `sites` are promising, best first."""
+
+    def __init__(
+        self, task: Task, level: Level, best: Layout, sites: Floats, control: Control
+    ) -> None:
+        self._task, self._level, self._control = task, level, control
+        gap = _GAP_LISTED if not task.free else _GAP_ONE_STORE if task.p == 1 else _GAP_FREE
+        best = best._replace(gain=level.gain(self._pulls_of(best)))
+        self._bounder = Bounder(task, level, best, gap, control.stop)
+        self._root = self._make_root(sites)
+        self.closed = False  # whether the gap is
+        self._stuck = 0.0  # the highest bound of a node that cannot be split
+
+    @property
+    def best(self) -> Layout:
+        return self._bounder.best
+
+    def _pulls_of(self, layout: Layout) -> Floats:
+        return self._level.held(self._task.placed(self._level.pulls, layout.sites, layout.picks))
+
+    def _make_root(self, sites: Floats) -> Node:
+        task, items, groups = self._task, self._bounder.space.items, []
+        if task.free:
+            spots = np.column_stack(
+                [np.vstack([self.best.sites, sites]), np.full(task.p + len(sites), -1.0)]
+            )
+        else:
+            spots = centres(
+                items[
+                    np.append(self.best.picks, np.setdiff1d(np.arange(len(items)), self.best.picks))
+                ]
+            )
+        sizes, counts = np.unique(_sizes(task), return_counts=True)
+        for size, count in zip(sizes[::-1], counts[::-1]):
+            some = spots[: max(self._bounder.most_spots // len(sizes), count)]
+            mass = np.where(
+                np.arange(len(some)) < task.p, 0.5 * count / task.p, 0.5 * count / len(some)
+            )
+            groups.append(Group(float(size), int(count), items, np.zeros(len(items)), some, mass))
+        reference = np.clip(self._pulls_of(self.best)[0], 1e-12, 1e12) * (task.p > 1)
+        return Node(float(self._level.worth.sum()), groups, reference)
+
+    def _in_turn(self, work: Callable[[Any], Floats], items: Sequence[Any]) -> list[Floats]:
+        return [work(item) for item in items if not self._control.stop[0]]
+
+    def _solve(self, node: Node) -> None:
+        if not self._control.stop[0]:
+            with contextlib.suppress(Stopped):
+                self._bounder.solve(node, self._in_turn, rounds=3, steps=(0, 20))
+
+    def _expand(self, node: Node) -> list[Node]:
+        """Nodes that hold all of this one's plans that are worth having."""
+        if not node.solved or all(group.is_settled for group in node.groups):
+            self._solve(node)
+            return [node]
+        parts = split(node.groups, node.cut, self._bounder.space.smallest)
+        if parts is None:
+            self._stuck = max(self._stuck, node.bound)
+            return []
+        g, inside, outside = parts
+        rest, count = node.groups[:g] + node.groups[g + 1 :], node.groups[g].count
+        middle = min(int(inside.mass.sum()), count - 1)
+        children = []
+        for counts in (range(middle, -1, -1), range(middle + 1, count + 1)):
+            guide: Node | None = None
+            for k in counts:
+                if not (inside.can_hold(k) and outside.can_hold(count - k)):
+                    continue
+                pair = [inside._replace(count=k), outside._replace(count=count - k)]
+                groups = [group for group in pair if group.count] + rest
+                child = Node(node.bound, groups, (guide or node).reference, node.depth + 1)
+                if guide is None:
+                    guide = child
+                    self._solve(child)
+                elif guide.first_pass is not None and len(guide.first_pass[1]) == len(rest) + 2:
+                    # The guide's scores bound any other sharing between the same two parts.
+                    constant, scored = guide.first_pass
+                    shares = [k, count - k, *(group.count for group in rest)]
+                    tops = sum(group.top(share).sum() for group, share in zip(scored, shares))
+                    child.bound = min(child.bound, constant + tops)
+                children.append(child)
+        for child in children:
+            child.first_pass = None
+        return children
+
+    def prove(self) -> float:
+        """A gain that no allowed plan exceeds, tightened until the gap closes or a stop."""
+        control, bounder, root = self._control, self._bounder, self._root
+        if not control.stopped():
+            with contextlib.suppress(Stopped):
+                bounder.solve(root, lambda *job: control.each(*job, required=False), 12, (12, 40))
+        ticket, seconds = itertools.count(), max(control.seconds_left, 1e-9)
+        heap, held = [(-root.bound, next(ticket), root)], _bytes(root)
+        while (
+            heap and -heap[0][0] > bounder.target and held < _OPEN_BYTES and not control.stopped()
+        ):
+            batch = [heapq.heappop(heap)[2] for _ in range(min(_BATCH, len(heap)))]
+            held -= sum(map(_bytes, batch))
+            batch = [node for node in batch if node.bound > bounder.target]
+            for child in itertools.chain(*control.each(self._expand, batch)):
+                if child.bound > bounder.target:
+                    heapq.heappush(heap, (-child.bound, next(ticket), child))
+                    held += _bytes(child)
+            control.report(1.0 - control.seconds_left / seconds, self._level.base + self.best.gain)
+        gain = max(bounder.target, self._stuck, -heap[0][0] if heap else 0.0)
+        self.closed = gain <= bounder.target
+        return gain + _allowance(gain, self._task.p)
+
+
+def _bytes(node: Node) -> int:
+    return node.reference.nbytes + sum(
+        600 + 48 * len(g.items) + 32 * len(g.spots) for g in node.groups
+    )
