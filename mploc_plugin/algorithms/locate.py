@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from qgis.core import (
@@ -108,5 +109,10 @@ class Locate(MplocAlgorithm):
             "SHARE_BEFORE": outcome.share_before,
             "OPENED": len(plan.sites),
             "STATUS": plan.status,
-            **{name: None if value is None else float(value) for name, value in proof.items()},
+            **{name: _finite(value) for name, value in proof.items()},
         }
+
+
+def _finite(value: float | None) -> float | None:
+    """A gap on no gain at all is infinite, which JSON cannot hold."""
+    return float(value) if value is not None and math.isfinite(value) else None

@@ -12,6 +12,7 @@ from qgis.core import (
     QgsCoordinateTransformContext,
     QgsCsException,
     QgsGeometry,
+    QgsUnitTypes,
 )
 
 EARTH_RADIUS = 6371.0  # km
@@ -20,6 +21,12 @@ LINE_HEADER = struct.Struct("<BII")  # WKB: byte order, type, number of points
 
 def wgs84() -> QgsCoordinateReferenceSystem:
     return QgsCoordinateReferenceSystem("EPSG:4326")
+
+
+def unit_in_km(crs: QgsCoordinateReferenceSystem) -> float:
+    """Roughly: a degree is as long as at the equator, and a map's scale is ignored."""
+    kilometres = QgsUnitTypes.DistanceUnit.DistanceKilometers
+    return QgsUnitTypes.fromUnitToUnitFactor(crs.mapUnits(), kilometres)
 
 
 def transform_points(xy: np.ndarray, transform: QgsCoordinateTransform) -> np.ndarray:
@@ -84,6 +91,13 @@ class LocalProjection:
         for step in self.steps(crs, back=True):
             xy = transform_points(xy, step)
         return xy
+
+    def area_scale(self, xy: np.ndarray, crs: QgsCoordinateReferenceSystem) -> np.ndarray:
+        """At each of `xy`, the km² on the ground for one square unit of `crs`."""
+        step = 0.01 / unit_in_km(crs)
+        here, east, north = (self.to_km(xy + shift, crs) for shift in np.eye(3, 2, -1) * step)
+        (a, b), (c, d) = (east - here).T, (north - here).T
+        return np.abs(a * d - b * c) / step**2
 
     def convert(
         self,

@@ -21,7 +21,7 @@ from .places import Places
 from .problems import counted, listing
 from .projection import LocalProjection, wgs84
 from .rows import Rows, read_rows, watched
-from .shapes import LINE, POINT, centre_and_area, first_vertices
+from .shapes import LINE, POINT, centre_and_area, find_spots
 from .snapshot import Snapshot
 
 
@@ -34,6 +34,12 @@ class Reader:
 
     def rows(self, layer: Snapshot, fields: Sequence[str], geometry: bool = False) -> Rows:
         rows = read_rows(layer, [name for name in fields if name], geometry, self.cancelled)
+        if layer.is_whole_file and len(rows) < layer.count:
+            message = tr(
+                "only {read:,} of its {count:,} features could be read. Its file may be damaged, "
+                "or changed since it was added."
+            )
+            self.warn(layer.about(message.format(read=len(rows), count=layer.count)))
         if geometry and len(rows) and layer.text_file and layer.is_whole:
             lines = sorted(layer.text_file.lines().difference(rows.fids.tolist()))
             if lines:
@@ -67,7 +73,8 @@ class Reader:
         rows = self.rows(layer, [weight, name, id], geometry=True)
         if not len(rows):
             raise layer.empty_error()
-        native, extended = first_vertices(rows, self.cancelled)
+        is_demand = projection is None
+        native, area, pending = find_spots(rows, not is_demand, self.cancelled)
         kept = np.arange(len(rows))
         missing = ~(np.isfinite(native[:, 0]) & np.isfinite(native[:, 1]))
         kept = self._without(rows, kept, missing, tr("no geometry"))
@@ -81,7 +88,6 @@ class Reader:
         kept = self._without(rows, kept, stray, tr("the position 0, 0, far from the market"))
         lonlat = lonlat[~stray] if stray.any() else lonlat
 
-        is_demand = projection is None
         projection = projection or LocalProjection(lonlat, self.context)
         places = Places(
             projection,
@@ -94,8 +100,12 @@ class Reader:
             ids=self._kept_texts(rows, id, kept),
             names=self._kept_texts(rows, name, kept),
         )
-        if extended:
-            shapes = {i: extended[row] for i, row in enumerate(kept.tolist()) if row in extended}
+        if area[kept].any():
+            places = places.changed(
+                area=area[kept] * projection.area_scale(places.native, layer.crs)
+            )
+        if pending[kept].any():
+            shapes = {i: rows.geometry(kept[i]) for i in np.flatnonzero(pending[kept]).tolist()}
             places = self._centred(places, shapes, inside=not is_demand)
         geography.check_projected(layer, places.xy, places.fids)
         if is_demand:
@@ -146,7 +156,8 @@ class Reader:
                 for shape in watched(shapes.values(), self.cancelled, every=100)
             ]
         ).reshape(-1, 3)
-        xy, native, area = places.xy.copy(), places.native.copy(), np.zeros(len(places))
+        xy, native = places.xy.copy(), places.native.copy()
+        area = np.zeros(len(places)) if places.area is None else places.area.copy()
         xy[rows], area[rows] = measured[:, :2], measured[:, 2]
         native[rows] = projection.from_km(xy[rows], layer.crs)
         return places.changed(xy=xy, native=native, area=area if area.any() else None)

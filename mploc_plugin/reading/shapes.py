@@ -4,43 +4,65 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Sequence
-from typing import Callable
+from typing import Callable, NamedTuple
 
 import numpy as np
 from qgis.core import QgsCoordinateTransform, QgsCsException, QgsGeometry, QgsWkbTypes
 
+from .projection import unit_in_km
 from .rows import Rows, watched
 
 POINT = QgsWkbTypes.GeometryType.PointGeometry
 LINE = QgsWkbTypes.GeometryType.LineGeometry
 POLYGON = QgsWkbTypes.GeometryType.PolygonGeometry
 
+# km. No CRS bends a polygon this small enough to move its centroid by a metre, so it is measured
+# where it is, which spares transforming its vertices.
+SMALL = 4.0
+
 # WKB types with plain, Z, M and ZM coordinates; the last is the older way to say Z.
 _POINT_TYPES = (1, 1001, 2001, 3001, 0x80000001)
 _MULTIPOINT_TYPES = (4, 1004, 2004, 3004, 0x80000004)
+_POLYGON_OF_ONE_RING = struct.pack("<BII", 1, 3, 1)
+_MULTIPOLYGON_OF_ONE = struct.pack("<BII", 1, 6, 1)
 
 
-def first_vertices(
-    rows: Rows, cancelled: Callable[[], bool]
-) -> tuple[np.ndarray, dict[int, QgsGeometry]]:
-    """Each feature's first vertex (NaN if it has none), and by row the shapes that have more."""
+class Spots(NamedTuple):
+    """Where features are, in their own CRS."""
+
+    xy: np.ndarray  # a point, a small polygon's centroid, else the first vertex; NaN if empty
+    area: np.ndarray  # of small polygons, in the CRS's unit squared
+    pending: np.ndarray  # a mask of the shapes that `centre_and_area` has yet to measure
+
+
+def find_spots(rows: Rows, inside: bool, cancelled: Callable[[], bool]) -> Spots:
+    """With `inside`, a polygon's spot must be on the polygon."""
+    area, pending = np.zeros(len(rows)), np.zeros(len(rows), dtype=bool)
     xy = _single_points(rows.shapes)
     if xy is not None:
-        return xy, {}
-    xy = np.full((len(rows), 2), np.nan)
-    extended = {}
-    for row, shape in enumerate(watched(rows.shapes, cancelled)):
+        return Spots(xy, area, pending)
+    small = 0.0 if inside else SMALL / unit_in_km(rows.layer.crs)
+    cells = _grid_cells(rows.shapes, small)
+    if cells is not None:
+        return Spots(*cells, pending)
+    geometry, spots = QgsGeometry(), []
+    for row, shape in enumerate(watched(rows.shapes, cancelled, every=200)):
         offset = _point_offset(shape)
         if offset:
-            xy[row] = struct.unpack_from("<dd", shape, offset)
+            spots.append(struct.unpack_from("<dd", shape, offset))
             continue
-        geometry = rows.geometry(row)
-        if not geometry.isEmpty():
-            vertex = geometry.vertexAt(0)
-            xy[row] = vertex.x(), vertex.y()
-            if geometry.constGet().nCoordinates() > 1:
-                extended[row] = geometry
-    return xy, extended
+        if shape:
+            geometry.fromWkb(shape)
+        if not shape or geometry.isEmpty():
+            spots.append((np.nan, np.nan))
+            continue
+        bounds, size = geometry.boundingBox(), geometry.area()
+        if size > 0 and bounds.perimeter() < 4 * small and geometry.isGeosValid():
+            point, area[row] = geometry.centroid().asPoint(), size
+        else:
+            point, pending[row] = geometry.vertexAt(0), geometry.constGet().nCoordinates() > 1
+        spots.append((point.x(), point.y()))
+    return Spots(np.array(spots, dtype=float).reshape(-1, 2), area, pending)
 
 
 def _point_offset(shape: bytes) -> int:
@@ -55,13 +77,35 @@ def _point_offset(shape: bytes) -> int:
 
 def _single_points(shapes: list[bytes]) -> np.ndarray | None:
     """The usual case without a loop: every shape is one point, laid out like the first."""
-    offset = _point_offset(shapes[0]) if len(set(map(len, shapes))) == 1 else 0
-    if not offset:
+    numbers = _stacked(shapes, _point_offset(shapes[0]))
+    return None if numbers is None else numbers[:, :2].copy()
+
+
+def _grid_cells(shapes: list[bytes], small: float) -> tuple[np.ndarray, np.ndarray] | None:
+    """Likewise the centroids and areas of a population grid: small, convex, all of one kind."""
+    start = len(_MULTIPOLYGON_OF_ONE) if shapes[0].startswith(_MULTIPOLYGON_OF_ONE) else 0
+    one_ring = shapes[0].startswith(_POLYGON_OF_ONE_RING, start)
+    numbers = _stacked(shapes, start + len(_POLYGON_OF_ONE_RING) + 4) if one_ring else None
+    if numbers is None or not 8 <= numbers.shape[1] <= 64:
+        return None
+    # A fan of triangles from the first corner. If they all turn the same way, none overlaps.
+    x, y = numbers[:, 2::2] - numbers[:, :1], numbers[:, 3::2] - numbers[:, 1:2]
+    parts = (x[:, :-1] * y[:, 1:] - x[:, 1:] * y[:, :-1]) / 2
+    area = parts.sum(axis=1)
+    if not (area.all() and (parts * area[:, None] >= 0).all() and np.hypot(x, y).max() < small):
+        return None
+    centre = [((axis[:, :-1] + axis[:, 1:]) * parts).sum(axis=1) / (3 * area) for axis in (x, y)]
+    return numbers[:, :2] + np.column_stack(centre), np.abs(area)
+
+
+def _stacked(shapes: list[bytes], header: int) -> np.ndarray | None:
+    """A row of coordinates per shape, if all have the same length and the same header."""
+    if not header or len(set(map(len, shapes))) != 1:
         return None
     table = np.frombuffer(b"".join(shapes), np.uint8).reshape(len(shapes), -1)
-    if (table[:, :offset] != table[0, :offset]).any():
+    if (table[:, :header] != table[0, :header]).any():
         return None
-    return table[:, offset : offset + 16].copy().view("<f8")
+    return table[:, header:].copy().view("<f8")
 
 
 def valid_polygons(geometry: QgsGeometry) -> QgsGeometry:

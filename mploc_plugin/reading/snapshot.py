@@ -60,9 +60,11 @@ class Snapshot:
         if self._limit is not None:
             self.count = min(self.count, self._limit)
 
-        uri = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
-        self.path: str = uri.get("path") or ""
-        self.table: str = uri.get("layerName") or ""
+        uri = _decoded(layer)
+        joined = [_decoded(join.joinLayer()) for join in layer.vectorJoins() if join.joinLayer()]
+        # The (file, table) pairs that it is read from, its own first. No output may go there.
+        self.files = [(u.get("path") or "", u.get("layerName") or "") for u in (uri, *joined)]
+        self.path, self.table = self.files[0]
         self.source = layer.source()
         # Two snapshots with the same identity mean the same feature by the same id.
         if self.path and layer.providerType() == "ogr" and not layer.isEditable():
@@ -72,9 +74,9 @@ class Snapshot:
         self.text_file = TextFile.of(layer)
         self.guessed_decimals = guessed_decimals(layer)
         self.is_whole = not (layer.isEditable() or self.filtered or selected_only or limit >= 0)
+        self.is_whole_file = self.is_whole and layer.providerType() == "ogr"
         self.is_plain_geopackage = (
-            self.is_whole
-            and layer.providerType() == "ogr"
+            self.is_whole_file
             and layer.storageType() == "GPKG"
             and {key for key, value in uri.items() if value} <= {"path", "layerName"}
         )
@@ -123,6 +125,10 @@ class Snapshot:
                 )
             )
         return self.error(tr("it has no features. Choose another layer."))
+
+
+def _decoded(layer: QgsVectorLayer) -> dict[str, Any]:
+    return QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
 
 
 def take_snapshot(

@@ -6,7 +6,7 @@ import contextlib
 import os
 import re
 import shutil
-import tempfile
+import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Callable
@@ -19,6 +19,7 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
+from ..i18n import tr
 from ..reading.rows import watched
 from .sheets import Sheet
 
@@ -37,12 +38,13 @@ class StagedFile:
 
     def __init__(self, path: str) -> None:
         self.path = Path(os.path.realpath(path))
-        if self.path.is_dir() or (self.path.exists() and not os.access(self.path, os.W_OK)):
-            raise PermissionError(0, "it is a folder or read-only")
-        # Beside the target, since only a move within one disk cannot fail half-way.
-        self._folder = Path(tempfile.mkdtemp(prefix=".mploc-", dir=self.path.parent))
+        if self.path.exists() and not (self.path.is_file() and os.access(self.path, os.W_OK)):
+            raise PermissionError(0, tr("it is a folder or read-only"))
+        # Beside the target, since only a move within one disk cannot fail half-way. Not mkdtemp,
+        # whose private permissions the files would keep on Windows.
+        self._folder = self.path.with_name(f".mploc-{uuid.uuid4().hex[:12]}")
         for name in ("new", "old"):
-            (self._folder / name).mkdir()
+            (self._folder / name).mkdir(parents=True)
         self.draft = self._folder / "new" / self.path.name
         self._moves: list[tuple[Path, Path]] = []
 
@@ -74,6 +76,12 @@ def undone_on_failure(files: Sequence[StagedFile]) -> Iterator[None]:
         for file in files:
             file.restore()
         raise
+
+
+def main_file(path: str) -> str:
+    """The .shp for any part of a Shapefile."""
+    stem, suffix = os.path.splitext(path)
+    return f"{stem}.shp" if suffix.lower() in SHAPEFILE_PARTS else path
 
 
 def vector_driver(path: Path) -> str:

@@ -25,7 +25,7 @@ from ..display import Look, present
 from ..i18n import tr
 from ..reading import LayerError, Snapshot
 from ..reading.rows import watched
-from .files import StagedFile, undone_on_failure, vector_driver, write_vector
+from .files import StagedFile, main_file, undone_on_failure, vector_driver, write_vector
 from .raster import raster_driver
 from .sheets import Sheet
 
@@ -76,7 +76,7 @@ class Outputs:
         for name, target in self._targets.items():
             path, table = self._file_and_table(name)
             for layer in layers:
-                if target == layer.source or _overlap((path, table), (layer.path, layer.table)):
+                if target == layer.source or any(_overlap((path, table), f) for f in layer.files):
                     problem = tr("it holds the input layer “{name}”").format(name=layer.name)
                     raise self._error(name, problem)
             if any(_overlap((path, table), other) for other in seen):
@@ -196,8 +196,9 @@ def _overlap(first: tuple[str, str], second: tuple[str, str]) -> bool:
     """Whether two (file, table) pairs share data. No table means the whole file."""
     if not (first[0] and second[0]):
         return False
+    paths = [main_file(path) for path, _ in (first, second)]
     try:
-        same = os.path.samefile(first[0], second[0])
+        same = os.path.samefile(*paths)
     except OSError:
-        same = len({os.path.normcase(os.path.realpath(path)) for path, _ in (first, second)}) == 1
+        same = len({os.path.normcase(os.path.realpath(path)) for path in paths}) == 1
     return same and (not first[1] or not second[1] or first[1].lower() == second[1].lower())

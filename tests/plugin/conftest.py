@@ -1,5 +1,7 @@
 """Fixtures for tests in real QGIS. pytest-qgis starts the application."""
 
+import gc
+
 import pytest
 
 pytest.importorskip("qgis.core", reason="QGIS is not installed")
@@ -21,6 +23,13 @@ from qgis.PyQt.QtCore import QVariant
 from mploc_plugin.feedback import RunFeedback
 
 FIELD_TYPES = {str: QVariant.String, int: QVariant.LongLong, bool: QVariant.Bool}
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_layer_outlives_qgis(qgis_app):
+    """Tracebacks keep layers in cycles, and closing one's file after QGIS has ended crashes."""
+    yield
+    gc.collect()
 
 
 @pytest.fixture

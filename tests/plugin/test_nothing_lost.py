@@ -16,6 +16,7 @@ from qgis.core import (
     QgsProcessingOutputLayerDefinition,
     QgsProject,
     QgsVectorLayer,
+    QgsVectorLayerJoinInfo,
 )
 from sample_market import save
 
@@ -189,3 +190,36 @@ def test_fifty_runs_leave_nothing_behind(run, sample, tmp_path):
     (objects_before, before), (objects_after, after) = census(3), census(50)
     assert all(now <= then for now, then in zip(after, before)), (before, after)
     assert objects_after - objects_before < 50
+
+
+def test_parts_of_a_shapefile_and_joined_tables_are_inputs_too(refusal, sample, tmp_path):
+    demand, table = (
+        save(sample.demand(), tmp_path / "a.shp"),
+        save(sample.demand(), tmp_path / "b.ods"),
+    )
+    join = QgsVectorLayerJoinInfo()
+    join.setJoinLayer(table)
+    join.setJoinFieldName("people")
+    join.setTargetFieldName("people")
+    demand.addJoin(join)
+    for name in ("a.dbf", "b.ods"):
+        parameters = sample.parameters(DEMAND=demand, OUTPUT=str(tmp_path / name))
+        assert "input layer" in refusal("locate", **parameters)
+
+
+@pytest.mark.parametrize("extension", ["gpkg", "shp", "geojson"])
+def test_replacing_a_result_that_is_still_loaded(run, sample, tmp_path, extension):
+    parameters = sample.parameters(OUTPUT=str(tmp_path / f"a.{extension}"))
+    earlier = []
+    for count in (1, 2, 3):
+        earlier.append(run("locate", **parameters, COUNT=count))
+        assert earlier[-1].column("site") == list(range(1, count + 1))
+        assert earlier[-1].layer().featureCount() == count
+
+
+def test_a_truncated_file_is_noticed(run, sample, tmp_path):
+    save(sample.demand(), tmp_path / "homes.shp")
+    table = tmp_path / "homes.dbf"
+    table.write_bytes(table.read_bytes()[:-100])
+    warnings = run("evaluate", **sample.parameters(DEMAND=str(tmp_path / "homes.shp"))).warnings
+    assert "of its 40 features could be read" in warnings[0]

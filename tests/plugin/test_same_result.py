@@ -247,3 +247,42 @@ def test_a_large_geopackage_is_read_in_bulk_with_the_same_values(make_layer, tmp
         assert warnings[: len(warnings) // 2] == warnings[len(warnings) // 2 :]
         for name in ("xy", "size", "fids", "area"):
             np.testing.assert_array_equal(getattr(bulk, name), getattr(single, name))
+
+
+@pytest.mark.parametrize("crs", [WGS84, FEET, MERCATOR])
+def test_polygons_small_and_large_have_their_true_centre_and_area(sample, make_layer, crs):
+    halves = np.geomspace(20, 9000, 12)
+    homes = reproject(sample.homes, WGS84, UTM)[:12]
+    rings = [
+        reproject([(x - h, y - h), (x + h, y - h), (x + h, y + h), (x - h, y + h)], UTM, crs)
+        for (x, y), h in zip(homes, halves)
+    ]
+    layer = make_layer(
+        [f"Polygon {ring(0, 0, *corners)}" for corners in rings], crs, kind="Polygon"
+    )
+    places = Reader(pytest.fail).places(Snapshot(layer))
+    assert places.area == pytest.approx((2 * halves / 0.99968) ** 2 / 1e6, rel=2e-4)
+    assert places.coordinates(sample.clusters().crs()) == pytest.approx(np.array(homes), abs=1)
+
+
+def test_a_polygon_that_straddles_the_antimeridian(make_layer):
+    wkt = "Polygon ((179.99 -17, -179.99 -17, -179.99 -16.98, 179.99 -16.98, 179.99 -17))"
+    places = Reader(pytest.fail).places(Snapshot(make_layer([wkt], WGS84, kind="Polygon")))
+    assert np.abs(places.native[0]) == pytest.approx([180, 16.99])
+    assert places.area == pytest.approx([2.1298 * 2.2134], rel=1e-3)
+
+
+@pytest.mark.parametrize("corners", [3, 4, 6])
+def test_polygons_of_one_kind_agree_with_geos(make_layer, corners):
+    rng = np.random.default_rng(corners)
+    for convex in (True, False):  # random corners cross each other, and leave the fast path
+        angles = rng.uniform(0, 2 * np.pi, (20, corners))
+        angles = np.sort(angles) if convex else angles
+        rings = 300 * np.stack([np.cos(angles), np.sin(angles)], axis=2)
+        rings[::2] = rings[::2, ::-1]
+        shapes = [QgsGeometry.fromWkt(f"Polygon {ring(5e5, 45e5, *c)}") for c in rings]
+        places = Reader(pytest.fail).places(Snapshot(make_layer(shapes, UTM, kind="Polygon")))
+        shapes = [shape.makeValid() for shape in shapes]
+        centres = np.array([tuple(shape.centroid().asPoint()) for shape in shapes])
+        assert places.native == pytest.approx(centres, abs=0.01)
+        assert places.area * 1e6 * 0.9996**2 == pytest.approx([s.area() for s in shapes], rel=1e-4)
