@@ -33,8 +33,9 @@ install: zip  ## install the plugin in your QGIS profile, or in PROFILE=folder
 	python3 -m scripts.install $(if $(PROFILE),"$(PROFILE)")
 
 wheel:  ## build the Python library's wheel in dist/
+	@bash scripts/setup.sh core
 	rm -rf build
-	python3 -m pip wheel --no-deps --wheel-dir dist .
+	.venv-core/bin/python -m pip wheel --no-deps --wheel-dir dist .
 
 images: setup  ## remake the screenshots in docs/images/
 	$(PYTHON) -m scripts.screenshots

@@ -39,6 +39,7 @@ class RoadGraph:
         tolerance: float,
         pause: Callable[[], None],
     ) -> None:
+        self._tie = tolerance / 100  # above rounding, and too little to move a point along a road
         pause()
         place = _places(xy, tolerance)
         pause()
@@ -65,7 +66,7 @@ class RoadGraph:
 
     def snap(self, xy: np.ndarray) -> Spots:
         """Join each point to the nearest point on any road."""
-        segment, along, gap = self._segments.nearest(xy)
+        segment, along, gap = self._segments.nearest(xy, self._tie)
         edge = self._edge[segment]
         behind = self._cost_before[segment] + along * self._segment_cost[segment]
         ahead = (self._edge_cost[edge] - behind).clip(min=0)

@@ -26,8 +26,12 @@ class Segments:
         middles = start[self.owner] + middle[:, None] * self.step[self.owner]
         self.tree = cKDTree(middles, balanced_tree=False)
 
-    def nearest(self, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each point: the nearest segment, the fraction along it, and the distance."""
+    def nearest(self, xy: np.ndarray, tie: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each point: the nearest segment, the fraction along it, and the distance.
+
+        Of segments whose distances differ by at most `tie`, the first wins. On a grid of streets
+        many points are midway between two, and rounding would otherwise choose.
+        """
         segment = np.zeros(len(xy), int)
         unsure, count = np.arange(len(xy)), 8
         while len(unsure):
@@ -37,8 +41,9 @@ class Segments:
                 to_middle, piece = self.tree.query(xy[some], np.arange(1, count + 1))
                 near = self.owner[piece]
                 _, distance = self.project(xy[some, None], near)
-                segment[some] = near[np.arange(len(some)), distance.argmin(axis=1)]
-                sure[some] = to_middle[:, -1] - self.reach >= distance.min(axis=1)
+                limit = distance.min(axis=1) + tie
+                segment[some] = np.where(distance <= limit[:, None], near, len(self.start)).min(1)
+                sure[some] = to_middle[:, -1] - self.reach > limit
             if count == len(self.owner):
                 break
             unsure, count = unsure[~sure[unsure]], count * 4

@@ -47,10 +47,14 @@ def install(archive: Path, profile: Path) -> Path:
 def qgis_process(*arguments: str, **environment: str) -> subprocess.CompletedProcess[str]:
     """Run QGIS's command-line tool. Raises FileNotFoundError if it is not on the PATH."""
     # Debian's wrapper passes an option that the program itself rejects.
-    program = shutil.which("qgis_process.bin") or "qgis_process"
+    program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
+    if program is None:
+        raise FileNotFoundError("qgis_process is not on the PATH")
+    # Its Python takes its library from the first python3 on the PATH, which may be pyenv's.
+    path = os.pathsep.join([os.path.dirname(program), os.environ["PATH"]])
     return subprocess.run(
         [program, *arguments],
-        env={**os.environ, "QT_QPA_PLATFORM": "offscreen", **environment},
+        env={**os.environ, "QT_QPA_PLATFORM": "offscreen", "PATH": path, **environment},
         capture_output=True,
         encoding="utf-8",
         errors="replace",

@@ -15,6 +15,7 @@ import numpy as np
 from ..i18n import tr
 from ..reading import LayerError, Places, Rows, Snapshot, listing
 from ..reading.problems import counted
+from ..reading.rows import watched
 from .parameters import ID_PARAMETERS, id_field
 
 if TYPE_CHECKING:
@@ -69,7 +70,7 @@ def read_ids(run: Run, rows: Rows, field: str, groups: Sequence[Places] = ()) ->
         features = counted(rows.fids[[text is None for text in texts]])
         message = tr("the id field “{field}” is empty in {features}. Fill it in, or remove them.")
         raise rows.layer.error(message.format(field=field, features=features))
-    ids = [text for text in texts if text is not None]
+    ids = [text for text in watched(texts, run.cancelled) if text is not None]
 
     known: set[str] = set()
     numeric: set[str] = set()

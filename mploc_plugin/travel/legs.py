@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ..algorithms.run import Run
 
 NAMED_PAIRS = 3
+PROGRESS = (0.0, 5.0)  # percent: the part of the bar before the search
 
 
 class Leg(NamedTuple):

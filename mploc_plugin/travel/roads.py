@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..reading.projection import LINE_HEADER, wgs84
 from ..reading.rows import watched
 from ..reading.shapes import LINE
 from .ids import by_layer
-from .legs import Leg, report_unreachable
+from .legs import PROGRESS, Leg, report_unreachable
 from .parameters import is_timed
 
 if TYPE_CHECKING:
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 TOLERANCE = 0.0005  # km: closes the gaps that digitising leaves, and is less than any road is wide
 PLAIN_LINE = LINE_HEADER.pack(1, 2, 0)[:5]
-ROUTING = (0.0, 20.0)  # its part of the progress bar, in percent
 
 
 def read_roads(
@@ -53,12 +52,26 @@ def read_roads(
         "Roads join only where they share a vertex or one ends on another: connect the parts, "
         "for instance with “Split with lines”, or remove stray pieces."
     )
-    marks = np.linspace(*ROUTING, len(legs) + 1)
+    marks = np.linspace(*PROGRESS, len(legs) + 1)
     for leg, low, high in zip(legs, marks, marks[1:]):
         ends = leg.start.points(), leg.end.points()
-        costs = roads.between(*ends, run.progress(low, high), run.cancelled)
+        costs = roads.between(*ends, _reporter(run, leg, run.progress(low, high)), run.cancelled)
         report_unreachable(run, "ROADS", leg, np.isinf(costs), remedy)
     return roads
+
+
+def _reporter(run: Run, leg: Leg, bar: Callable[..., None]) -> Callable[..., None]:
+    """A city takes minutes to route, for which its part of the bar is too short."""
+    shown = 0
+
+    def report(done: float, _: float | None) -> None:
+        nonlocal shown
+        bar(done)
+        if shown < int(10 * done) < 10:
+            shown = int(10 * done)
+            run.status(tr("Finding routes {leg}: {done:.0%}").format(leg=leg.title, done=done))
+
+    return report
 
 
 def _lines(

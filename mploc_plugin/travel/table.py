@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..core import Cancelled, CostTable, InputError
+from ..core import CostTable, InputError
 from ..i18n import tr
 from ..reading import LayerError, Places, Rows, Snapshot, listing
+from ..reading.rows import watched
 from .ids import by_layer, ids_of, read_filled_rows, read_ids
-from .legs import Leg, report_unreachable
+from .legs import PROGRESS, Leg, report_unreachable
 from .parameters import TABLE_FIELDS, UNITS, UNREACHABLE
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ def read_table(run: Run, layer: Snapshot, legs: Sequence[Leg], pace: float) -> C
     # Where homes and stores are numbered alike, the row (2, 1) is not the way back from (1, 2).
     # So too in a table that has such ids for places that this run does not use.
     either_way = all(homes.isdisjoint(ids) for ids in others) and not any(
-        a == b and cost > 0 for a, b, cost in zip(start, end, values)
+        a == b and cost > 0 for a, b, cost in watched(zip(start, end, values), run.cancelled)
     )
     try:
         table = CostTable(
@@ -59,7 +60,8 @@ def read_table(run: Run, layer: Snapshot, legs: Sequence[Leg], pace: float) -> C
         raise layer.error(str(error)) from None
     _check_matches(run, layer, {*start, *end}, groups, lenient)
 
-    for leg in legs:
+    for done, leg in enumerate(legs):
+        run.progress(*PROGRESS)(done / len(legs))
         costs = _look_up(run, table, leg)
         missing = np.isnan(costs)
         if missing.any() and not lenient:
@@ -89,12 +91,9 @@ def _read_values(run: Run, rows: Rows, field: str) -> np.ndarray:
 def _look_up(run: Run, table: CostTable, leg: Leg) -> np.ndarray:
     start, end = leg.start.ids or (), leg.end.ids or ()
     costs = np.empty((len(start), len(end)))
-    step, progress = 1 + PAIRS_AT_ONCE // len(end), run.progress(0, 10)
-    for first in range(0, len(start), step):
-        if run.cancelled():
-            raise Cancelled
+    step = 1 + PAIRS_AT_ONCE // len(end)
+    for first in watched(range(0, len(start), step), run.cancelled, every=1):
         costs[first : first + step] = table.look_up(start[first : first + step], end)
-        progress(first / len(start), None)
     return costs
 
 
@@ -127,8 +126,8 @@ def _check_matches(
         absent = np.array([id_ not in listed for id_ in places.ids or ()])
         for own, count, names in by_layer(places, absent):
             message = tr(
-                "it has no rows for {count:,} of the places of layer “{name}” ({names}). Check the id "
-                "fields, or add their rows. {hint}"
+                "it has no rows for {count:,} of the places of layer “{name}” ({names}). Check "
+                "the id fields, or add their rows. {hint}"
             ).format(count=count, name=own.name, names=names, hint=hint)
             if not lenient:
                 raise layer.error(message.strip())

@@ -87,6 +87,12 @@ def test_gaps_within_the_tolerance_are_closed():
     assert cost(RoadNetwork(lines, tolerance=1e-4), (0, 0), (2, 0)) == pytest.approx(2, abs=1e-4)
 
 
+@pytest.mark.parametrize("rounding", [-1e-7, 0, 1e-7])
+def test_a_point_midway_between_two_roads_joins_the_first(rounding):
+    roads = RoadNetwork([[(0, 0), (9, 0)], [(0, 2), (9, 2)]], tolerance=1e-4)
+    assert cost(roads, (1, 1 + rounding), (5, 0)) == pytest.approx(5)
+
+
 def test_a_ring_road_is_taken_the_short_way_round():
     ring = RoadNetwork([[(0, 0), (4, 0), (4, 4), (0, 4), (0, 0)]])
     assert cost(ring, (1, 0), (0, 1)) == pytest.approx(2)

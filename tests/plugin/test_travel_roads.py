@@ -49,6 +49,24 @@ def test_the_river_changes_the_best_site(run, town):
     assert by_road.warnings == []
 
 
+def test_a_sweep_by_road_gives_the_plans_of_locate(run, town):
+    case = {**town.market, **town.candidates, **town.drive}
+    sweep = run("sweep", **case, COUNTS="2", MULTIPURPOSE_VALUES="0, 0.5", TABLE="TEMPORARY_OUTPUT")
+    shares = [run("locate", **case, COUNT=2, MULTIPURPOSE=pi)["SHARE"] for pi in (0, 0.5)]
+    assert sweep.column("share", "TABLE") == pytest.approx(shares)
+
+
+def test_many_batches_of_routes_report_progress_that_never_falls(run, town, monkeypatch):
+    whole = run("locate", **town.market, **town.candidates, **town.drive)
+    monkeypatch.setattr("mploc_plugin.core.roads.NODES_AT_ONCE", 1)
+    feedback, percents, texts = RunFeedback(), [], []
+    feedback.progressChanged.connect(percents.append)
+    feedback.status_changed.connect(texts.append)
+    batched = run("locate", feedback, **town.market, **town.candidates, **town.drive)
+    assert batched["SHARE"] == whole["SHARE"] and percents == sorted(percents)
+    assert "Finding routes from homes to stores: 50%" in texts
+
+
 @pytest.mark.parametrize("decay", [0, 1])
 def test_all_three_legs_agree_with_the_routing_of_qgis(run, town, make_layer, decay):
     xy = ORIGIN + np.random.default_rng(0).uniform(0, (8000, 6000), (50, 2))

@@ -14,7 +14,7 @@ SHARE = (10 * 0.8 + 30 * 0.2) / 40  # of store x, by hand
 def evaluate(run, make_layer):
     """Two homes a and b, our store x and the rival y, with a table in km."""
 
-    def with_table(rows, homes=("a", "b"), own="x", rival="y", **changes):
+    def with_table(rows, homes=("a", "b"), own="x", rival="y", algorithm="evaluate", **changes):
         def at(*xs):
             return [(500_000 + x, 5_000_000) for x in xs]
 
@@ -32,7 +32,7 @@ def evaluate(run, make_layer):
             "COST_VALUE": "km",
             "COST_UNIT": 1,
         }
-        return run("evaluate", **{**parameters, **changes})
+        return run(algorithm, **{**parameters, **changes})
 
     return with_table
 
@@ -125,6 +125,16 @@ def test_clusters_need_rows_only_for_multipurpose_trips(evaluate, make_layer):
         evaluate(rows, **mall)
     share = 0.25 * 6**2 / (3**2 + 6**2) + 0.75 * 6.5**2 / (6**2 + 6.5**2)
     assert evaluate([*rows, ("y", "m", 3.0)], **mall)["SHARE"] == pytest.approx(share)
+
+
+def test_a_rival_that_opens_needs_its_rows_too(evaluate, make_layer):
+    spot = make_layer([(502_900, 5_000_000)], name="plans", id=["z"])
+    change = {"algorithm": "restructure", "RIVALS_OPEN": spot, "RIVALS_OPEN_ID": "id"}
+    with pytest.raises(QgsProcessingException, match=r"“plans” \(z\)"):
+        evaluate(ROWS, **change)
+    results = evaluate([*ROWS, ("a", "z", 2.0), ("b", "z", 1.5)], **change)
+    assert results["SHARE"] == pytest.approx(0.25 * 2 / 3 + 0.75 / 9)
+    assert results["SHARE_BEFORE"] == pytest.approx(SHARE)
 
 
 @pytest.mark.parametrize(
