@@ -23,10 +23,11 @@ checkVersion=false
 
 
 def run_desktop(folder: Path, case: dict[str, Any], seconds: float = 600) -> dict[str, Any]:
-    """Leave dialog.png, running.png, finished.png, result.png and report.html in `folder`.
+    """Leave report.html, and a picture of each step, in `folder`.
 
     case["layers"] maps a name to (source, provider). case["inputs"] holds the dialog's inputs as
-    a project stores them, but with layers by name. Returns what desktop_session.py saw.
+    a project stores them, but with layers by name. case["tools"] maps further algorithms to
+    run to parameters beyond the dialog's. Returns what desktop_session.py saw.
     """
     profile = folder / "profiles" / "default" / "QGIS"
     profile.mkdir(parents=True)

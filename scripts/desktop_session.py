@@ -15,16 +15,25 @@ import pyplugin_installer
 import qgis.utils
 from qgis.core import QgsApplication, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import QTimer
+from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtWidgets import QDockWidget
 from qgis.utils import iface
 
 FOLDER = Path(os.environ["MPLOC_DESKTOP_FOLDER"])
 CASE = json.loads((FOLDER / "case.json").read_text())
-SEEN: dict[str, Any] = {"errors": [], "statuses": []}
+SEEN: dict[str, Any] = {"errors": [], "statuses": [], "tools": {}}
 
 
 def picture(widget: Any, name: str) -> None:
     widget.grab().save(str(FOLDER / f"{name}.png"))
+
+
+def picture_map(name: str) -> Iterator[int]:
+    iface.messageBar().clearWidgets()
+    iface.mapCanvas().refresh()
+    yield 700
+    iface.mapCanvas().waitWhileRendering()
+    picture(iface.mainWindow(), name)
 
 
 def steps() -> Iterator[int]:
@@ -42,6 +51,9 @@ def steps() -> Iterator[int]:
         name: project.addMapLayer(QgsVectorLayer(source, name, provider))
         for name, (source, provider) in CASE["layers"].items()
     }
+    for name, colour in CASE.get("colours", {}).items():  # QGIS picks its own at random
+        layers[name].renderer().symbol().setColor(QColor(colour))
+        iface.layerTreeView().refreshLayerSymbology(layers[name].id())
     yield 500
 
     plugin.action.trigger()
@@ -77,12 +89,13 @@ def steps() -> Iterator[int]:
         [layer.name(), layer.featureCount(), layer.renderer().type(), layer.labelsEnabled()]
         for layer in (node.layer() for node in group.findLayers())
     ]
-    iface.messageBar().clearWidgets()
-    yield 300
     canvas.zoomToFullExtent()
-    yield 1000
-    canvas.waitWhileRendering()
-    picture(window, "result")
+    yield from picture_map("result")
+    canvas.setExtent(group.findLayers()[0].layer().extent().buffered(canvas.extent().width() / 15))
+    yield from picture_map("sites")
+
+    for name, parameters in CASE.get("tools", {}).items():
+        yield from use_tool(dialog, name, parameters)
 
     # Unloading in the middle of a second run must leave QGIS whole.
     dialog.run_button.click()
@@ -92,6 +105,25 @@ def steps() -> Iterator[int]:
     SEEN["left_behind"] = QgsApplication.taskManager().countActiveTasks() + bool(
         QgsApplication.processingRegistry().providerById("mploc")
     )
+
+
+def use_tool(dialog: Any, name: str, parameters: dict[str, Any]) -> Iterator[int]:
+    """Run another algorithm from the dialog's menu."""
+    tool, ended = dialog.tools.open(name), []
+    tool.setParameters({**parameters, "REPORT": str(FOLDER / f"{name}.html")})
+    tool.algorithmFinished.connect(lambda succeeded, _: ended.append(succeeded))
+    yield 300
+    picture(tool, f"{name}_dialog")
+    tool.runButton().click()
+    while not ended:
+        if tool.runButton().isEnabled():
+            picture(tool, f"{name}_dialog")
+            raise RuntimeError(f"{name} is not running")
+        yield 100
+    SEEN["tools"][name] = ended[0]
+    tool.close()
+    iface.mapCanvas().zoomToFullExtent()
+    yield from picture_map(name)
 
 
 def advance(script: Iterator[int]) -> None:

@@ -19,6 +19,12 @@ def town_case(town: Path) -> dict[str, Any]:
     names = ("demand", "obstacles", "clusters", "stores")
     return {
         "layers": {name: (f"{town}|layername={name}", "ogr") for name in names},
+        "colours": {
+            "obstacles": "#f4f6f4",
+            "clusters": "#7b3fa0",
+            "stores": "grey",
+            "demand": "wheat",
+        },
         "inputs": {
             "DEMAND": {"layer": "demand"},
             "DEMAND_WEIGHT": "people",
@@ -28,6 +34,7 @@ def town_case(town: Path) -> dict[str, Any]:
             "OWN_VALUE": {"field": "brand", "value": OWN_BRAND},
             "CLUSTERS": {"layer": "clusters"},
             "CLUSTER_WEIGHT": "shops",
+            "CLUSTER_NAME": "name",
             "COUNT": 3,
             "PROVE": True,
             "MULTIPURPOSE": 0.2,

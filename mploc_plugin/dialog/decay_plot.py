@@ -21,7 +21,7 @@ class DecayPlot(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.exponential, self.lam, self.near, self.unit = False, 2.0, 1.0, ""
-        self.setFixedHeight(7 * self.fontMetrics().height())
+        self.setFixedHeight(6 * self.fontMetrics().height())
 
     def set_decay(self, exponential: bool, lam: float, in_minutes: bool) -> None:
         self.exponential, self.lam = exponential, lam
@@ -51,7 +51,7 @@ class DecayPlot(QWidget):
 
     def paintEvent(self, event: QPaintEvent) -> None:
         line = self.fontMetrics().height()
-        area = QRectF(self.rect()).adjusted(2.8 * line, 0.6 * line, -1.7 * line, -1.4 * line)
+        area = QRectF(self.rect()).adjusted(3 * line, 0.6 * line, -1.7 * line, -1.4 * line)
 
         def place(times: float, pull: float) -> QPointF:
             across = (times - 1) / (SPAN - 1)

@@ -30,6 +30,7 @@ class Row:
     message: QLabel
     default: Any
     notice: str = ""  # why the stored value is not the one shown
+    hint: str = ""  # advice that does not prevent a run
 
     def in_use(self) -> bool:
         answer = self.when()
@@ -100,7 +101,8 @@ class Form(QgsScrollArea):
         """Line up the groups' columns and fold those that start folded."""
         widest = max(row.label.sizeHint().width() for row in self.rows.values())
         for group in self._groups:
-            group.layout().setColumnMinimumWidth(0, widest)
+            grid: Any = group.layout()
+            grid.setColumnMinimumWidth(0, widest)
             group.setCollapsed(group.property("folded"))
         self._show_rows()
 
@@ -135,7 +137,7 @@ class Form(QgsScrollArea):
         faulty = []
         for row in self.rows.values():
             error = left.pop(row.parameter, "") if row.parameter and row.in_use() else ""
-            row.message.setText(error or row.notice)
+            row.message.setText(error or row.notice or row.hint)
             row.message.setStyleSheet(ERROR_STYLE if error else NOTICE_STYLE)
             if error:
                 faulty.append(row)

@@ -117,24 +117,42 @@ class FieldInput(Input):
         super().__init__(self.combo, self.hint)
         self.source = parent
         self.combo.setAllowEmptyFieldName(True)
-        self.hint.setEnabled(False)
+        self.hint.setStyleSheet("font-style: italic")
         self.hint.setFixedWidth(parent.selected.sizeHint().width())
         self._empty = empty
+        self._held = self._lost = ""
         parent.layer_changed.connect(self._follow_layer)
         self.combo.fieldChanged.connect(self._follow_field)
+        self.combo.activated.connect(self._follow_user)
+        # When the layer's fields change, the box would fall back on none, or on a neighbour.
+        model = self.combo.model()
+        for signal in (model.modelAboutToBeReset, model.rowsAboutToBeRemoved):
+            signal.connect(self._hold)
+        for signal in (model.modelReset, model.rowsRemoved):
+            signal.connect(self._put_back)
 
     def value(self) -> str | None:
-        return self.combo.currentField() or None
+        """A field that has gone is still the value, so that the check names it."""
+        return self.combo.currentField() or self._lost or None
 
     def restore(self, state: Any) -> None:
-        self.combo.setField(state if isinstance(state, str) else "")
-        if self.source.layer() is not None and self.value() != state:
-            message = tr("The field “{field}” used last time is no longer in the layer.")
-            raise NotRestored(message.format(field=state))
+        name = state if isinstance(state, str) and self.source.layer() is not None else ""
+        self.combo.setField(name)
+        self._lost = "" if self.combo.currentField() == name else name
+        self._follow_field()
+
+    def _hold(self) -> None:
+        self._held = self.value() or ""
+
+    def _put_back(self) -> None:
+        self.restore(self._held)
 
     def _follow_layer(self) -> None:
         self.combo.setLayer(self.source.layer())
-        self.combo.setField("")
+        self.restore(None)
+
+    def _follow_user(self) -> None:
+        self.restore(self.combo.currentField())
 
     def _follow_field(self) -> None:
         self.hint.setText("" if self.value() else self._empty)
@@ -177,7 +195,7 @@ class FieldValueInput(Input):
 
     def problem(self) -> str:
         if self.value() is None:
-            return tr("Choose the field and the value that mark your own stores.")
+            return tr("Choose the field and the value that mark your stores, or “None yet” above.")
         return ""
 
     def _follow_layer(self) -> None:

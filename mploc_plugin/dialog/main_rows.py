@@ -198,7 +198,7 @@ def add_behaviour(form: Form, algorithm: QgsProcessingAlgorithm) -> None:
         tr(
             "The higher it is, the less far people go: see the plot. An exponential λ applies to "
             "the round trip, so halve a one-way value from another tool. "
-            "More > Calibrate fits it to your own data."
+            "More Tools > Calibrate fits it to your own data."
         ),
     )
     form.add(

@@ -12,14 +12,20 @@ from typing import Any
 from qgis.core import QgsProcessingAlgorithm, QgsProject
 from qgis.PyQt.QtCore import QUrl, pyqtSignal
 from qgis.PyQt.QtGui import QDesktopServices
-from qgis.PyQt.QtWidgets import QFileDialog, QMessageBox, QProgressBar, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QFileDialog, QMenu, QMessageBox, QProgressBar, QVBoxLayout, QWidget
 
 from ..algorithms.outcome import stores_title
-from ..display.wording import percent, plan_sentences
+from ..display.wording import percent, plan_sentences, with_shares
 from ..i18n import tr
 from .inputs import plain_label
 from .job import Job
 from .side_panel import Action, Notice
+
+MOST_REPORTS = 20
+
+
+def _open(report: str) -> None:
+    QDesktopServices.openUrl(QUrl.fromLocalFile(report))
 
 
 class Runner(QWidget):
@@ -36,6 +42,8 @@ class Runner(QWidget):
         self.results: dict[str, Any] | None = None  # of the last run that was loaded
         self.offering = False  # the user has yet to keep or discard a stopped run's plan
         self.bar, self.status = QProgressBar(), plain_label(wrap=True)
+        self.reports = QMenu(tr("Open a Recent Report"), self)
+        self.reports.setEnabled(False)
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
         column.addWidget(self.status)
@@ -61,7 +69,8 @@ class Runner(QWidget):
         """Stop at once, and offer the best plan if there is one yet."""
         if self.job is None:
             return
-        if self.job.feedback.best_share is None or self.job.feedback.finishing:
+        kept = self.job.feedback.finishing and not self.offering
+        if self.job.feedback.best_share is None or kept:
             self.discard()
             return
         self.job.feedback.finish_early()
@@ -125,7 +134,7 @@ class Runner(QWidget):
             self._show_news()
         elif job.results is not None and self._load(job, job.results):
             self._release()
-        elif feedback.error or not feedback.isCanceled():
+        elif not feedback.isCanceled():
             self._release()
             message = feedback.error or tr("See View > Panels > Log Messages for the reason.")
             self.news.say(tr("The run failed"), [message], feedback.warnings)
@@ -146,14 +155,25 @@ class Runner(QWidget):
         )
         heading = stores_title(results["OPENED"])
         report = results["REPORT"]
-        _list_in_results_viewer(job.algorithm, heading, report)
+        self._list_report(with_shares(heading, results["SHARE_BEFORE"], results["SHARE"]), report)
         actions: list[Action] = [
-            (tr("Open Report"), partial(QDesktopServices.openUrl, QUrl.fromLocalFile(report))),
+            (tr("Open Report"), partial(_open, report)),
             (tr("Save Report…"), partial(self._save_report, report)),
         ]
-        self.news.say(heading, sentences, job.feedback.warnings, actions)
+        where = tr(
+            "The results are at the top of the Layers panel. Layers that they redraw are unticked."
+        )
+        self.news.say(heading, [*sentences, where], job.feedback.warnings, actions)
         self.loaded.emit(sentences[0])
         return True
+
+    def _list_report(self, title: str, report: str) -> None:
+        """Keep a report within reach after the next run has replaced its buttons."""
+        self.reports.addAction(f"{time.strftime('%H:%M')}  {title}", partial(_open, report))
+        self.reports.setEnabled(True)
+        for action in self.reports.actions()[:-MOST_REPORTS]:
+            self.reports.removeAction(action)
+            action.deleteLater()
 
     def _save_report(self, report: str) -> None:
         start = Path(QgsProject.instance().homePath() or Path.home()) / "report.html"
@@ -167,10 +187,3 @@ class Runner(QWidget):
                 message = tr("The report could not be saved there: {reason}")
                 reason = error.strerror or type(error).__name__
                 QMessageBox.warning(self.window(), tr("Save Report"), message.format(reason=reason))
-
-
-def _list_in_results_viewer(algorithm: QgsProcessingAlgorithm, name: str, report: str) -> None:
-    """Keep the report within reach after the next run has replaced its buttons."""
-    from processing.core.ProcessingResults import resultsList
-
-    resultsList.addResult(algorithm.icon(), name, time.localtime(), report)

@@ -5,7 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from qgis.PyQt.QtCore import Qt
-from qgis.PyQt.QtWidgets import QHBoxLayout, QPushButton, QTextBrowser, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import (
+    QGroupBox,
+    QHBoxLayout,
+    QPushButton,
+    QTextBrowser,
+    QVBoxLayout,
+    QWidget,
+)
 
 from ..display.markup import join, tag
 from ..i18n import tr
@@ -52,6 +59,7 @@ class Notice(QWidget):
         button.setAutoDefault(False)
         button.clicked.connect(lambda: act())
         self._button_row.addWidget(button)
+        button.show()
         return button
 
 
@@ -62,18 +70,21 @@ class SidePanel(QWidget):
         self.decay = plain_label(wrap=True)
         self.decay.setAlignment(Qt.AlignmentFlag.AlignHCenter)
         self.help.text.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        decay = QGroupBox(tr("A store's pull by distance"))
+        inside = QVBoxLayout(decay)
+        inside.addWidget(self.plot)
+        inside.addWidget(self.decay)
         column = QVBoxLayout(self)
         column.setContentsMargins(4, 0, 0, 0)
         column.addWidget(self.help, 2)
-        column.addWidget(self.plot)
-        column.addWidget(self.decay)
-        column.addWidget(self.news, 3)
+        column.addWidget(self.news, 4)
+        column.addWidget(decay)
         self.reset()
 
     def reset(self) -> None:
         self.news.hide()
         self.help.say(
-            tr("Where should the next stores go?"),
+            tr("Where to open next?"),
             [
                 tr(
                     "People split their shopping among stores, and favour those that are large "

@@ -9,7 +9,9 @@ from typing import Any
 from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import QObject, Qt
 
+from ..display.wording import percent
 from ..i18n import tr
+from .folded_rows import in_minutes
 from .form import Form
 from .inputs import NotRestored
 from .side_panel import Notice
@@ -56,27 +58,32 @@ class Tools(QObject):
         fitted = {k: results[k] for k in FITTED if isinstance(results.get(k), (int, float))}
         if not succeeded or not fitted:
             return
-        if results.get("IDENTIFIED"):
-            self._use(fitted)
-            return
-        self.news.say(
-            tr("Calibrated, with doubts"),
-            self._describe(fitted),
-            [tr("The data do not settle every value: read the calibration's report first.")],
-            [(tr("Use These Values"), partial(self._use, fitted))],
-        )
+        unit = results.get("LAMBDA_UNIT") or ""
+        lines = [self._describe(key, value, unit) for key, value in fitted.items()]
+        doubts = []
+        if not results.get("IDENTIFIED"):
+            doubts.append(tr("The data do not settle every value: read the calibration's report."))
+        ours = tr("minute") if in_minutes(self.form) else tr("km")
+        if unit and unit != ours:
+            doubt = tr("This λ is per {theirs}, but with these travel costs it must be per {ours}.")
+            doubts.append(doubt.format(theirs=unit, ours=ours))
+        if doubts:
+            use = (tr("Use These Values"), partial(self._use, fitted, lines))
+            self.news.say(tr("Calibrated, with doubts"), lines, doubts, [use])
+        else:
+            self._use(fitted, lines)
 
-    def _use(self, fitted: Mapping[str, Any]) -> None:
+    def _use(self, fitted: Mapping[str, Any], lines: list[str]) -> None:
         before = {key: self.form[key].state() for key in fitted}
         try:
             self._set(fitted)
         except NotRestored:
             self._set(before)
             warning = tr("A value is beyond what the dialog accepts, so none was used.")
-            self.news.say(tr("Calibrated, with doubts"), self._describe(fitted), [warning])
+            self.news.say(tr("Calibrated, with doubts"), lines, [warning])
             return
         undo = (tr("Undo"), partial(self._undo, before))
-        self.news.say(tr("Calibrated values are in use"), self._describe(fitted), actions=[undo])
+        self.news.say(tr("Calibrated values are in use"), lines, actions=[undo])
 
     def _undo(self, before: Mapping[str, Any]) -> None:
         self._set(before)
@@ -87,10 +94,11 @@ class Tools(QObject):
             self.form[key].restore(value)
             self.form.rows[key].group.setCollapsed(False)
 
-    def _describe(self, fitted: Mapping[str, Any]) -> list[str]:
-        def shown(key: str) -> str:
-            if key == "DECAY":
-                return self.form[key].combo.itemText(fitted[key])
-            return f"{100 * fitted[key]:.3g}%" if key == "MULTIPURPOSE" else f"{fitted[key]:.4g}"
-
-        return [f"{self.form.rows[key].label.text()}: {shown(key)}" for key in fitted]
+    def _describe(self, key: str, value: Any, unit: str) -> str:
+        if key == "DECAY":
+            shown = self.form[key].combo.itemText(value)
+        elif key == "LAMBDA" and unit:
+            shown = tr("{value:.4g} per {unit}").format(value=value, unit=unit)
+        else:
+            shown = percent(value) if key == "MULTIPURPOSE" else f"{value:.4g}"
+        return f"{self.form.rows[key].label.text()}: {shown}"

@@ -6,7 +6,7 @@ from functools import partial
 from html import escape
 from typing import Any
 
-from qgis.core import QgsApplication
+from qgis.core import Qgis, QgsApplication
 from qgis.gui import QgsGui
 from qgis.PyQt.QtCore import QTimer, pyqtSlot
 from qgis.PyQt.QtGui import QHideEvent, QShowEvent
@@ -79,7 +79,7 @@ class LocateDialog(QDialog):
         self.run_button = buttons.addButton(tr("Run"), role.AcceptRole)
         self.cancel_button = buttons.addButton(tr("Cancel"), role.ActionRole)
         buttons.addButton(QDialogButtonBox.StandardButton.Close)
-        self.more_button = buttons.addButton(tr("More"), role.ResetRole)
+        self.more_button = buttons.addButton(tr("More Tools"), role.ResetRole)
         self.more_button.setMenu(self._more_menu())
         self.cancel_button.clicked.connect(self.runner.cancel)
         buttons.accepted.connect(self.run)
@@ -98,8 +98,8 @@ class LocateDialog(QDialog):
 
         letter, line = self.fontMetrics().averageCharWidth(), self.fontMetrics().height()
         self.form.setMinimumWidth(72 * letter)
-        halves.setSizes([84 * letter, 44 * letter])
-        self.resize(132 * letter, min(48 * line, self.screen().availableGeometry().height() - 60))
+        halves.setSizes([94 * letter, 48 * letter])
+        self.resize(146 * letter, min(50 * line, self.screen().availableGeometry().height() - 60))
         QgsGui.enableAutoGeometryRestore(self)
 
     def _more_menu(self) -> QMenu:
@@ -107,8 +107,11 @@ class LocateDialog(QDialog):
         for name, title in tool_titles().items():
             menu.addAction(title, partial(self.tools.open, name))
         menu.addSeparator()
-        menu.addAction(tr("Copy as Python Command"), partial(self.copy_command, shell=False))
-        menu.addAction(tr("Copy as qgis_process Command"), partial(self.copy_command, shell=True))
+        menu.addMenu(self.runner.reports)
+        menu.addAction(tr("Copy as Python Command"), partial(self.copy_command, as_python=True))
+        menu.addAction(
+            tr("Copy as qgis_process Command"), partial(self.copy_command, as_python=False)
+        )
         return menu
 
     def check(self, reveal: bool = False) -> bool:
@@ -119,6 +122,10 @@ class LocateDialog(QDialog):
         if not self._tried:
             unset = {"DEMAND", "COMPETITORS", *self.form.problems()} - set(parameters)
             shown = {name: text for name, text in problems.items() if name not in unset}
+        idle = "CLUSTERS" in parameters and not parameters["MULTIPURPOSE"]
+        self.form.rows["MULTIPURPOSE"].hint = (
+            tr("At 0, the clusters make no difference.") if idle else ""
+        )
         homeless = self.form.show_problems({**self._failure, **shown}, reveal)
         if reveal and problems:
             lines = homeless or [tr("Each problem is marked beside its input.")]
@@ -134,20 +141,17 @@ class LocateDialog(QDialog):
             self.memory.remember()
             self.runner.start(self.algorithm, self.form.parameters())
 
-    def copy_command(self, shell: bool) -> None:
+    def copy_command(self, as_python: bool) -> None:
         if not self._ready():
             return
-        parameters = self.form.parameters()
+        write = commands.python_command if as_python else commands.shell_command
         try:
-            if shell:
-                text = commands.shell_command(self.algorithm, parameters)
-            else:
-                text = commands.python_command(self.algorithm, parameters)
+            text = write(self.algorithm, self.form.parameters())
         except commands.OnlyInThisSession as reason:
-            self.side.help.say(tr("Not copied"), [], [str(reason)])
+            self.side.news.say(tr("Not copied"), [], [str(reason)])
         else:
             QApplication.clipboard().setText(text)
-            self.side.help.say(tr("Copied to the clipboard"), [text])
+            self.side.news.say(tr("Copied to the clipboard"), [text])
 
     def shut_down(self) -> None:
         """End for good, as the plugin unloads."""
@@ -203,9 +207,9 @@ class LocateDialog(QDialog):
     def _show_failure(self, parameter: str, message: str) -> None:
         self._failure = {parameter: message}
         self.form.show_problems(self._failure, reveal=True)
-        if not self.isVisible():
-            self.iface.messageBar().pushCritical("mploc", escape(message))
+        self._announce(message, Qgis.MessageLevel.Critical)
 
-    def _announce(self, sentence: str) -> None:
+    def _announce(self, text: str, level: Any = Qgis.MessageLevel.Success) -> None:
         if not self.isVisible():
-            self.iface.messageBar().pushSuccess("mploc", escape(sentence))
+            seconds = 10 if level == Qgis.MessageLevel.Success else 0  # 0: until it is closed
+            self.iface.messageBar().pushMessage("mploc", escape(text), level, seconds)

@@ -5,7 +5,7 @@ from .page import table_report
 from .plan_page import plan_report
 from .summaries import PlanSummary, StoreRow, SweepPlan, SweepSummary, Table
 from .sweep_page import sweep_report
-from .wording import plan_sentences
+from .wording import plan_sentences, with_shares
 
 __all__ = [
     "Look",
@@ -19,4 +19,5 @@ __all__ = [
     "present",
     "sweep_report",
     "table_report",
+    "with_shares",
 ]

@@ -10,7 +10,6 @@ import numpy as np
 from qgis.core import (
     QgsColorRampShader,
     QgsExpression,
-    QgsFeatureRequest,
     QgsFillSymbol,
     QgsGradientColorRamp,
     QgsGradientStop,
@@ -22,15 +21,17 @@ from qgis.core import (
     QgsSingleBandPseudoColorRenderer,
     QgsSymbol,
     QgsSymbolLayer,
+    QgsUnitTypes,
     QgsVectorLayer,
     QgsWkbTypes,
 )
 from qgis.PyQt.QtGui import QColor
+from scipy.spatial import cKDTree
 
 from ..i18n import tr
 from . import palette
 from .charts import round_step
-from .symbols import column, has_fields, marker, rule, set_rules, size_by
+from .symbols import column, has_fields, marker, rule, sample, set_rules, size_by
 from .wording import MINUS, number
 
 
@@ -39,6 +40,7 @@ def trade_areas(layer: QgsVectorLayer) -> None:
     if not has_fields(layer, "role", "store", "buying", "capture", "capt_old", "capt_gain"):
         return
     plain = _demand_symbol(layer)
+    layer.setOpacity(0.8)  # lets a base map's streets show
     styles = layer.styleManager()
     first = tr("Most likely store")
     styles.renameStyle(styles.currentStyle(), first)
@@ -62,16 +64,30 @@ def trade_areas(layer: QgsVectorLayer) -> None:
 
 
 def _demand_symbol(layer: QgsVectorLayer) -> QgsSymbol:
-    count = max(layer.featureCount(), 1)
     if layer.geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry:
         edge = {"outline_color": "255,255,255,140", "outline_width": "0.1"}
-        symbol = QgsFillSymbol.createSimple(edge if count < 3000 else {"outline_style": "no"})
+        symbol = QgsFillSymbol.createSimple(
+            edge if layer.featureCount() < 3000 else {"outline_style": "no"}
+        )
     else:
-        size = float(np.clip(110 / math.sqrt(count), 0.6, 4.0))
-        symbol = marker("circle", palette.RIVAL_AREA, size, width=0)
-        size_by(symbol, "buying", column(layer, "buying"), most=1.5)
-    symbol.setOpacity(0.85)  # lets a base map's streets show
+        # Dots keep their size on the ground, so that they join up into areas at any scale.
+        symbol = marker("circle", palette.RIVAL_AREA, 3.5, width=0)
+        size = f"clamp(1.3, {1500 * _spacing(layer):.0f} / coalesce(@map_scale, 1), 9)"
+        size_by(symbol, "buying", column(layer, "buying"), size)
     return symbol
+
+
+def _spacing(layer: QgsVectorLayer) -> float:
+    """Roughly how many metres lie between neighbouring demand points."""
+    features = layer.getFeatures(sample(layer).setNoAttributes())
+    centres = [feature.geometry().boundingBox().center() for feature in features]
+    xy = np.unique([(centre.x(), centre.y()) for centre in centres], axis=0)
+    if len(xy) < 2:
+        return 1000.0
+    gap = float(np.median(cKDTree(xy).query(xy, k=min(3, len(xy)))[0][:, -1]))
+    metres = QgsUnitTypes.DistanceUnit.DistanceMeters
+    unit = QgsUnitTypes.fromUnitToUnitFactor(layer.crs().mapUnits(), metres)
+    return gap * unit * math.sqrt(len(centres) / layer.featureCount())
 
 
 def _painted(plain: QgsSymbol, colour: str) -> QgsSymbol:
@@ -92,7 +108,7 @@ def _by_likely_store(layer: QgsVectorLayer, plain: QgsSymbol) -> None:
             continue
         where, symbol = f"\"role\" = '{role}'", _painted(plain, shades[0])
         if len(shades) > 1:
-            shade = QgsProperty.fromExpression(_shade_by_store(layer, where, shades))
+            shade = QgsProperty.fromExpression(_shade_by_store(layer, role, shades))
             symbol.symbolLayer(0).setDataDefinedProperty(
                 QgsSymbolLayer.Property.PropertyFillColor, shade
             )
@@ -102,13 +118,12 @@ def _by_likely_store(layer: QgsVectorLayer, plain: QgsSymbol) -> None:
     set_rules(layer, rules)
 
 
-def _shade_by_store(layer: QgsVectorLayer, where: str, shades: Sequence[str]) -> str:
+def _shade_by_store(layer: QgsVectorLayer, role: str, shades: Sequence[str]) -> str:
     """An expression that deals out the shades from west to east, so neighbours seldom match."""
-    request = QgsFeatureRequest().setFilterExpression(where)
-    request.setSubsetOfAttributes(["store", "role"], layer.fields())
+    request = sample(layer).setSubsetOfAttributes(["store", "role"], layer.fields())
     west: dict[str, float] = {}
     for feature in layer.getFeatures(request):
-        if feature["store"] not in west:
+        if feature["role"] == role and feature["store"] not in west:
             west[feature["store"]] = feature.geometry().boundingBox().xMinimum()
     pairs = zip(sorted(west, key=west.__getitem__), cycle(shades))
     listed = ", ".join(QgsExpression.quotedString(str(text)) for pair in pairs for text in pair)
@@ -116,7 +131,7 @@ def _shade_by_store(layer: QgsVectorLayer, where: str, shades: Sequence[str]) ->
 
 
 def _class_width(fractions: np.ndarray) -> float:
-    """A round width in percentage points, such that five classes hold nearly every value."""
+    """A round width in percentage points, for five classes that spread the bulk of values."""
     high = float(np.quantile(np.abs(fractions), 0.98)) if len(fractions) else 0.0
     return round_step(max(100 * high / 7, 1e-3))
 

@@ -27,6 +27,11 @@ def ticks(low: float, high: float, most: int = 6) -> list[float]:
     return [round(i * step, 12) for i in range(first, last + 1)]
 
 
+def shortened(name: str, most: int) -> str:
+    """Cut in the middle, since what tells names apart is often at the end."""
+    return name if len(name) <= most else f"{name[: most // 2 - 1]}…{name[-(most // 2) :]}"
+
+
 class CountChart:
     """Values against the number of new stores."""
 
@@ -100,7 +105,7 @@ def stacked_bars(
 ) -> Markup:
     """One horizontal bar for each (name, parts, remark)."""
     step = 26.0
-    names = [name if len(name) <= 28 else name[:27] + "…" for name, _, _ in rows]
+    names = [shortened(name, 28) for name, _, _ in rows]
     left = 14 + 7.6 * max(map(len, names))
     room = WIDTH - left - 14 - 7 * max(len(remark) for _, _, remark in rows)
     longest = max(sum(max(0.0, part) for part in parts) for _, parts, _ in rows) or 1.0

@@ -21,7 +21,7 @@ from ..i18n import tr
 from . import area_styles, store_styles
 from .aliases import name_fields
 
-_ORDER = "mploc/order"
+_ORDER, _RUN = "mploc/order", "mploc/run"
 
 
 class Look(IntEnum):
@@ -65,11 +65,7 @@ class _RunGroup:
         if old is None:
             return False
         if self._node is None:
-            name, copy = self.title, 1
-            while root.findGroup(name) is not None:
-                copy += 1
-                name = f"{self.title} ({copy})"
-            self._node = root.insertGroup(0, name)
+            self._node = self._make(root)
         place = sum(int(node.customProperty(_ORDER, 0)) <= look for node in self._node.children())
         node = self._node.insertLayer(place, old.layer())
         node.setCustomProperty(_ORDER, int(look))
@@ -77,6 +73,21 @@ class _RunGroup:
         node.setItemVisibilityChecked(look != Look.RANKING or Look.STORES not in self.looks)
         old.parent().removeChildNode(old)
         return True
+
+    def _make(self, root: QgsLayerTreeGroup) -> QgsLayerTreeGroup:
+        if self.looks != {Look.TABLE}:
+            # Two plans drawn over one another read as one, so earlier runs step back.
+            for earlier in root.findGroups():
+                if earlier.customProperty(_RUN):
+                    earlier.setItemVisibilityChecked(False)
+                    earlier.setExpanded(False)
+        name, copy = self.title, 1
+        while root.findGroup(name) is not None:
+            copy += 1
+            name = f"{self.title} ({copy})"
+        group = root.insertGroup(0, name)
+        group.setCustomProperty(_RUN, 1)
+        return group
 
 
 class _Arrival(QgsProcessingLayerPostProcessorInterface):

@@ -1,110 +1,118 @@
-"""Maps for reports: demand as one embedded picture whatever its size, stores as SVG over it."""
+"""Maps for reports: demand as one embedded picture, with stores and names as SVG over it."""
 
 from __future__ import annotations
 
-import base64
 import math
 from collections.abc import Sequence
 
 import numpy as np
-from qgis.PyQt.QtCore import QBuffer, QIODevice
-from qgis.PyQt.QtGui import QImage
-from scipy.spatial import cKDTree
+from qgis.PyQt.QtGui import QTransform
 
 from . import palette
-from .charts import WIDTH, round_step
+from .charts import WIDTH, round_step, shortened
 from .marks import mark
 from .markup import Markup, join, path, svg, tag
+from .summaries import PlanSummary, SweepSummary
+from .surface import PointSurface, PolygonSurface, data_url
 
-TALLEST, MARGIN = 800, 34.0
-# More points than this are thinned: the picture has no room to tell them apart.
-MOST_POINTS = 60_000
+MARGIN = 34.0
 BADGE_RADIUS = 10.0
+LETTER, LINE = 6.6, 14.0  # the room that a name's text takes
+
+
+def demand_extent(market: PlanSummary | SweepSummary) -> np.ndarray:
+    """Points whose bounding box holds all the demand that buys anything."""
+    buys = market.buying > 0
+    boxes = [s.boundingBox() for s, b in zip(market.demand_shapes, buys) if b and not s.isEmpty()]
+    corners = [(b.xMinimum(), b.yMinimum(), b.xMaximum(), b.yMaximum()) for b in boxes]
+    return np.vstack([market.demand_xy[buys], np.reshape(corners, (-1, 2))])
 
 
 class MapFrame:
-    """A view of the demand and of `keep`, the places that must be on the map."""
+    """A view that holds the points of `view`, among which must be some demand."""
 
-    def __init__(self, demand_xy: np.ndarray, buying: np.ndarray, keep: np.ndarray) -> None:
-        lived_in = np.flatnonzero(buying > 0)
-        shown = np.vstack([demand_xy[lived_in], np.reshape(keep, (-1, 2))])
-        low, high = shown.min(axis=0), shown.max(axis=0)
+    def __init__(
+        self, market: PlanSummary | SweepSummary, view: np.ndarray, tallest: int = 800
+    ) -> None:
+        low, high = view.min(axis=0), view.max(axis=0)
         span = np.maximum(high - low, float((high - low).max()) / 3 or 1.0)
-        self.scale = float(min((WIDTH - 2 * MARGIN) / span[0], (TALLEST - 2 * MARGIN) / span[1]))
-        self.width, self.height = WIDTH, round(span[1] * self.scale + 2 * MARGIN)
+        self.scale = float(min((WIDTH - 2 * MARGIN) / span[0], (tallest - 2 * MARGIN) / span[1]))
+        self.width, self.height = size = WIDTH, round(span[1] * self.scale + 2 * MARGIN)
         self._centre = (low + high) / 2
-        nearest, self._covered = self._nearest_demand(self.place(demand_xy[lived_in]))
-        self._owner = lived_in[nearest]
+        self._surface: PointSurface | PolygonSurface
+        if market.demand_shapes:
+            to_pixels = QTransform(self.scale, 0, 0, -self.scale, *self.place(np.zeros(2))[0])
+            self._surface = PolygonSurface(market.demand_shapes, to_pixels, *size)
+        else:
+            self._surface = PointSurface(self.place(market.demand_xy), market.buying > 0, *size)
 
     def place(self, xy: np.ndarray) -> np.ndarray:
         """Kilometres to the drawing's own coordinates."""
         offset = (np.reshape(xy, (-1, 2)) - self._centre) * [self.scale, -self.scale]
         return offset + np.array([self.width / 2, self.height / 2])
 
-    def _nearest_demand(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each pixel's nearest demand point, and whether it is near enough to stand for it."""
-        order = np.random.default_rng(0).permutation(len(places))[:MOST_POINTS]
-        distinct, first = np.unique(places[order].round(), axis=0, return_index=True)
-        tree = cKDTree(places[order[first]])
-        # A point reaches about as far as its neighbours are, so water and empty land stay blank.
-        spacing = tree.query(tree.data, k=[min(5, len(distinct))])[0][:, 0]
-        reach = np.clip(0.8 * spacing, 3.0, min(MARGIN, max(6.0, 1.8 * float(np.median(spacing)))))
-        pixels = np.mgrid[: self.height, : self.width][::-1].reshape(2, -1).T + 0.5
-        distance, nearest = tree.query(pixels, distance_upper_bound=float(reach.max()))
-        nearest = np.minimum(nearest, len(distinct) - 1)
-        return order[first][nearest], np.clip(reach[nearest] - distance, 0, 1)
+    def holds(self, xy: np.ndarray) -> np.ndarray:
+        places = self.place(xy)
+        return ((places >= 0) & (places <= [self.width, self.height])).all(axis=1)
 
     def surface(self, values: np.ndarray, ramp: Sequence[str]) -> Markup:
         """Demand coloured by `values`, from 0 to 1 along the ramp."""
-        colours = palette.blend(ramp, np.nan_to_num(values[self._owner]))
-        alpha = (255 * self._covered).astype(np.uint8)
-        pixels = np.column_stack([colours * (alpha > 0)[:, None], alpha]).tobytes()
-        image = QImage(pixels, self.width, self.height, QImage.Format.Format_RGBA8888)
-        buffer = QBuffer()
-        buffer.open(QIODevice.OpenModeFlag.WriteOnly)
-        image.save(buffer, "PNG")
-        data = base64.b64encode(buffer.data().data()).decode("ascii")
-        return tag(
-            "image", width=self.width, height=self.height, href="data:image/png;base64," + data
-        )
+        image = self._surface.paint(palette.blend(ramp, np.nan_to_num(values)))
+        return tag("image", width=self.width, height=self.height, href=data_url(image))
 
     def marks(
-        self,
-        role: str,
-        xy: np.ndarray | None,
-        radius: float | np.ndarray,
-        tips: Sequence[str] | None = None,
+        self, role: str, xy: np.ndarray, radius: float | np.ndarray, tips: Sequence[str] = ()
     ) -> Markup:
         """The symbols of those points that fall inside the view."""
-        places = self.place(np.empty((0, 2)) if xy is None else xy)
-        radii = np.broadcast_to(radius, len(places))
+        places, radii = self.place(xy).tolist(), np.broadcast_to(radius, len(xy))
         return join(
-            mark(role, x, y, radii[i], tips[i] if tips else "")
-            for i, (x, y) in enumerate(places.tolist())
-            if 0 <= x <= self.width and 0 <= y <= self.height
+            mark(role, places[i][0], places[i][1], radii[i], tips[i] if tips else "")
+            for i in np.flatnonzero(self.holds(xy))
         )
+
+    def spread(self, xy: np.ndarray) -> np.ndarray:
+        """Where to draw badges for these sites: each as near its own as the others leave room."""
+        turns = np.arange(400)
+        spiral = 7 * np.sqrt(turns) * np.array([np.cos(2.4 * turns), np.sin(2.4 * turns)])
+        taken = np.empty((0, 2))
+        for site in self.place(xy):
+            far_corner = np.array([self.width, self.height]) - BADGE_RADIUS
+            spots = np.clip(site + spiral.T, BADGE_RADIUS, far_corner)
+            gaps = np.linalg.norm(spots[:, None] - taken, axis=2).min(axis=1, initial=math.inf)
+            taken = np.vstack([taken, spots[np.argmax(gaps >= 2 * BADGE_RADIUS)]])
+        return taken
 
     def badges(self, xy: np.ndarray, tips: Sequence[str]) -> Markup:
         """Numbered new stores. One that would hide another stands aside, on a line to its site."""
-        taken = np.empty((0, 2))
         lines, badges = [], []
-        for i, site in enumerate(self.place(xy)):
-            spot = self._free_spot(site, taken)
-            taken = np.vstack([taken, spot])
-            x, y = spot.tolist()
+        for i, (site, (x, y)) in enumerate(zip(self.place(xy), self.spread(xy).tolist())):
             lines.append(path([tuple(site), (x, y)], stroke=palette.NEW_EDGE, stroke_width=1.5))
             style = {"text_anchor": "middle", "font_size": 11 if i < 99 else 9, "font_weight": 700}
             digits = tag("text", str(i + 1), x=x, y=y + 4, pointer_events="none", **style)
             badges += [mark("new", x, y, BADGE_RADIUS, tips[i]), digits]
         return join(lines + badges)
 
-    def _free_spot(self, site: np.ndarray, taken: np.ndarray) -> np.ndarray:
-        turns = np.arange(400)
-        spiral = 7 * np.sqrt(turns) * np.array([np.cos(2.4 * turns), np.sin(2.4 * turns)])
-        spots = site + spiral.T
-        spots = np.clip(spots, BADGE_RADIUS, np.array([self.width, self.height]) - BADGE_RADIUS)
-        gaps = np.linalg.norm(spots[:, None] - taken, axis=2).min(axis=1, initial=math.inf)
-        return spots[np.argmax(gaps >= 2 * BADGE_RADIUS)]
+    def names(self, xy: np.ndarray, texts: Sequence[tuple[str, str]], avoid: np.ndarray) -> Markup:
+        """(text, colour) beside each point, if there is room by then. `avoid` is in pixels."""
+        symbols = np.vstack([self.place(xy), avoid])
+        taken = np.hstack([symbols - BADGE_RADIUS, symbols + BADGE_RADIUS])
+        drawn, gap = [], BADGE_RADIUS + 1
+        for (x, y), (text, colour) in zip(self.place(xy).tolist(), texts):
+            length = LETTER * len(text := shortened(text, 40))
+            for anchor, at, left, top in (
+                ("start", x + gap, x + gap, y - LINE / 2),
+                ("end", x - gap, x - gap - length, y - LINE / 2),
+                ("middle", x, x - length / 2, y - gap - LINE),
+                ("middle", x, x - length / 2, y + gap),
+            ):
+                low, high = np.array([left, top]), np.array([left + length, top + LINE])
+                inside = (low >= 0).all() and (high <= [self.width, self.height]).all()
+                if inside and not ((low < taken[:, 2:]) & (high > taken[:, :2])).all(axis=1).any():
+                    taken = np.vstack([taken, np.r_[low, high]])
+                    style = {"fill": colour, "text_anchor": anchor, "font_size": 12}
+                    drawn.append(tag("text", text, x=at, y=top + 11, class_="halo", **style))
+                    break
+        return join(drawn)
 
     def draw(self, description: str, *layers: str) -> Markup:
         """The finished map, with a scale bar."""
@@ -117,6 +125,6 @@ class MapFrame:
         return tag("div", drawing, class_="map")
 
 
-def symbol_radius(count: int, largest: float = 6.0) -> float:
+def symbol_radius(count: int, largest: float) -> float:
     """A typical radius that leaves `count` symbols room to be seen."""
     return float(np.clip(55 / math.sqrt(max(count, 1)), 1.3, largest))

@@ -4,8 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from ..i18n import tr
 from . import palette
 from .markup import Markup, path, svg, tag
+
+
+def role_names() -> dict[str, str]:
+    """What each symbol stands for, in the order of drawing."""
+    return {
+        "rival": tr("Competitor"),
+        "cluster": tr("Cluster"),
+        "own": tr("Store of the chain"),
+        "closed": tr("Closed store"),
+        "new": tr("New store"),
+    }
 
 
 def mark(role: str, x: float, y: float, radius: float, tip: str = "") -> Markup:

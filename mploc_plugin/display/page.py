@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Sequence
 from datetime import date
-from numbers import Integral, Real
+from numbers import Integral
 from pathlib import Path
 
 from ..i18n import tr
@@ -89,8 +89,8 @@ def grid(
 
 def _as_text(column: Sequence[Cell]) -> list[str]:
     """Round a column's numbers alike, keeping three figures of any that is far smaller."""
-    sizes = [abs(float(c)) for c in column if isinstance(c, Real) and math.isfinite(c)]
-    decimals = decimals_for(max(sizes, default=0.0))
+    sizes = [abs(c) for c in column if c is not None and not isinstance(c, str)]
+    decimals = decimals_for(max(filter(math.isfinite, sizes), default=0.0))
 
     def text(cell: Cell) -> str:
         if cell is None or isinstance(cell, str):

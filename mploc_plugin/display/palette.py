@@ -24,8 +24,8 @@ OPPORTUNITY = ("#fffbe0", "#fee391", "#fe9f35", "#d9480f", "#6b0f3a")
 
 # Shades that tell neighbouring trade areas apart while keeping the owner's hue.
 NEW_AREAS = ("#fdae3b", "#f0702a", "#ffd966", "#d9905a", "#f79a86")
-OWN_AREAS = ("#6aaed6", "#a9d0ea", "#4689c4", "#7fcbd0", "#9aa9e0")
-RIVAL_AREA = "#d3d7db"
+OWN_AREAS = ("#6aaed6", "#a9d0ea", "#4689c4", "#86c5da", "#8fa8e0")
+RIVAL_AREA = "#dadde1"
 
 _SERIES = ("#27348b", "#1f8fc4", "#1fa187", "#e0a100", "#d9480f")
 

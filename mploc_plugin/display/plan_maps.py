@@ -9,90 +9,112 @@ import numpy as np
 from ..i18n import tr
 from . import palette
 from .charts import ticks
-from .maps import MapFrame, symbol_radius
-from .marks import legend, mark_key, ramp_key
+from .maps import MapFrame, demand_extent, symbol_radius
+from .marks import legend, mark_key, ramp_key, role_names
 from .markup import Markup, tag
 from .summaries import PlanSummary, StoreRow
-from .wording import MINUS, number
+from .wording import MINUS, number, percent
+
+# With more stores in view than this, symbols shrink and the overview names none.
+CROWDED = 60
+MOST_CHANGES_NAMED = 12
+_NAME_COLOURS = {"own": "#0c3b73", "closed": palette.CLOSED, "rival": palette.INK}
 
 
-class PlanMaps:
-    def __init__(self, plan: PlanSummary) -> None:
-        self.plan = plan
-        self.changed = _xy([s for s in plan.stores if s.role in ("new", "closed")])
-        self.frame = MapFrame(plan.demand_xy, plan.buying, self.changed)
+def capture_map(plan: PlanSummary) -> Markup:
+    frame = MapFrame(plan, np.vstack([demand_extent(plan), _xy(_decided(plan))]))
+    top, label = _scale_end(plan.capture, "%")
+    key = ramp_key(tr("The chain's capture:"), palette.CAPTURE, "0%", label)
+    old = [store for store in _in_view(plan, frame) if store.role != "new"]
+    ranked = sorted(old, key=lambda store: (store.role == "rival", -store.sales))
+    names = [(store, store.label) for store in ranked] if len(old) <= CROWDED else []
+    surface = frame.surface(plan.capture / top, palette.CAPTURE)
+    return _figure(plan, frame, tr("Map of the chain's capture"), surface, key, names)
 
-    def capture(self) -> Markup:
-        plan = self.plan
-        top, top_label = _scale_end(plan.capture)
-        surface = self.frame.surface(plan.capture / top, palette.CAPTURE)
-        key = ramp_key(
-            tr("The chain's capture:"),
-            palette.CAPTURE,
-            "0%",
-            _or_more(top_label + "%", plan.capture, top),
-        )
-        return self._figure(tr("Map of the chain's capture"), surface, key, everything=True)
 
-    def change(self) -> Markup:
-        change = self.plan.capture - self.plan.capture_before
-        top, top_label = _scale_end(np.abs(change))
-        if any(store.role == "closed" for store in self.plan.stores):
-            ramp, values = (*palette.LOSS[:0:-1], *palette.GAIN), (change / top + 1) / 2
-            low = MINUS + top_label
-        else:
-            ramp, values, low = palette.GAIN, change / top, "0"
-        key = ramp_key(
-            tr("Change in capture, in points:"), ramp, low, _or_more("+" + top_label, change, top)
-        )
-        surface = self.frame.surface(values, ramp)
-        return self._figure(tr("Map of the change in capture"), surface, key, everything=False)
+def change_map(plan: PlanSummary) -> Markup:
+    """In a city, this closes in on the part where anything happens."""
+    change = np.where(plan.buying > 0, plan.capture - plan.capture_before, 0)
+    touched = (plan.buying > 0) & (np.abs(change) >= np.abs(change).max() / 8)
+    view = np.vstack([plan.demand_xy[touched], _xy(_decided(plan))])
+    whole = np.vstack([demand_extent(plan), view])
+    reach = np.ptp(view, axis=0).max() / (np.ptp(whole, axis=0).max() or 1.0)
+    middle, least = view.mean(axis=0), np.ptp(whole, axis=0).max() / 16
+    close = np.vstack([view, middle - least, middle + least])
+    frame = MapFrame(plan, whole) if reach > 0.5 else MapFrame(plan, close, tallest=620)
 
-    def _figure(self, description: str, surface: Markup, key: Markup, everything: bool) -> Markup:
-        names = {
-            "rival": tr("Competitor"),
-            "own": tr("Existing store of the chain"),
-            "closed": tr("Closed store"),
-            "new": tr("New store"),
-        }
-        layers, keys = [surface], []
-        clusters = self.plan.clusters_xy
-        if everything and clusters is not None and len(clusters):
-            radius = 1.4 * symbol_radius(len(clusters), 6.0) * (0.7 if self._crowded() else 1)
-            layers.append(self.frame.marks("cluster", clusters, radius))
-            keys.append(mark_key("cluster", tr("Cluster")))
-        for role, name in names.items():
-            stores = [store for store in self.plan.stores if store.role == role]
-            if stores and (everything or role != "rival"):
-                layers.append(self._stores(role, stores))
-                keys.insert(0, mark_key(role, name))
-        return tag("figure", self.frame.draw(description, *layers), legend(*keys, key))
+    top, label = _scale_end(np.abs(change[frame.holds(plan.demand_xy)]), "")
+    ramp: Sequence[str] = palette.GAIN
+    values, low = change / top, "0"
+    if change.min() < -top / 50:
+        ramp = (*palette.LOSS[:0:-1], *palette.GAIN)
+        values, low = (values + 1) / 2, f"{MINUS}{100 * top:g}"
+    key = ramp_key(tr("Change in capture, in points:"), ramp, low, "+" + label)
 
-    def _crowded(self) -> bool:
-        return len(self.plan.stores) > 200
+    def relative(store: StoreRow) -> float:
+        return store.sales / store.before - 1
 
-    def _stores(self, role: str, stores: Sequence[StoreRow]) -> Markup:
+    chain = [s for s in _in_view(plan, frame) if s.role in ("own", "closed") and s.before > 0]
+    names = [
+        (store, f"{store.label} {percent(relative(store), signed=True)}")
+        for store in sorted(chain, key=lambda store: -abs(relative(store)))[:MOST_CHANGES_NAMED]
+    ]
+    surface = frame.surface(values, ramp)
+    return _figure(plan, frame, tr("Map of the change in capture"), surface, key, names)
+
+
+def _figure(
+    plan: PlanSummary,
+    frame: MapFrame,
+    description: str,
+    surface: Markup,
+    key: Markup,
+    names: Sequence[tuple[StoreRow, str]],
+) -> Markup:
+    in_view = _in_view(plan, frame)
+    largest = 5.5 if len(in_view) <= CROWDED else 4.0
+    layers, keys = [surface], [key]
+    for role, name in role_names().items():
+        stores = [store for store in in_view if store.role == role]
         tips = [f"{store.label}: {number(store.sales)}" for store in stores]
-        if role == "new":
-            return self.frame.badges(_xy(stores), tips)
-        if role == "closed":
-            return self.frame.marks(role, _xy(stores), 6.0, tips)
-        sales = np.array([store.sales for store in stores])
-        relative = np.clip(np.sqrt(sales / (sales.mean() or 1.0)), 0.7, 1.8)
-        typical = symbol_radius(len(stores), 4.0 if self._crowded() else 5.5)
-        return self.frame.marks(role, _xy(stores), typical * relative, tips)
+        if role == "cluster" and plan.clusters_xy is not None:
+            radius = 1.2 * symbol_radius(int(frame.holds(plan.clusters_xy).sum()), largest)
+            drawn = frame.marks(role, plan.clusters_xy, radius)
+        elif role == "new":
+            drawn = frame.badges(_xy(stores), tips)
+        else:
+            drawn = frame.marks(role, _xy(stores), _radii(stores, largest), tips)
+        if drawn:
+            layers.append(drawn)
+            keys.insert(0, mark_key(role, name))
+    badges = frame.spread(_xy([store for store in in_view if store.role == "new"]))
+    texts = [(text, _NAME_COLOURS[store.role]) for store, text in names]
+    layers.append(frame.names(_xy([store for store, _ in names]), texts, badges))
+    return tag("figure", frame.draw(description, *layers), legend(*keys))
+
+
+def _radii(stores: Sequence[StoreRow], largest: float) -> np.ndarray:
+    sales = np.array([store.sales for store in stores])
+    if not sales.any():
+        return np.full(len(stores), largest)
+    return symbol_radius(len(stores), largest) * np.clip(np.sqrt(sales / sales.mean()), 0.7, 1.7)
+
+
+def _decided(plan: PlanSummary) -> list[StoreRow]:
+    return [store for store in plan.stores if store.role in ("new", "closed")]
+
+
+def _in_view(plan: PlanSummary, frame: MapFrame) -> list[StoreRow]:
+    return [store for store, held in zip(plan.stores, frame.holds(_xy(plan.stores))) if held]
 
 
 def _xy(stores: Sequence[StoreRow]) -> np.ndarray:
     return np.array([(store.x, store.y) for store in stores], dtype=float).reshape(-1, 2)
 
 
-def _or_more(label: str, values: np.ndarray, end: float) -> str:
-    return tr("{value} or more").format(value=label) if values.max() > end else label
-
-
-def _scale_end(fractions: np.ndarray) -> tuple[float, str]:
+def _scale_end(fractions: np.ndarray, unit: str) -> tuple[float, str]:
     """A round end for a colour scale, which a few extreme points may pass, and its label."""
     high = max(float(np.quantile(fractions, 0.99)), float(fractions.max()) / 4)
     end = ticks(0, 100 * high, 10)[-1]
-    return end / 100, f"{end:g}"
+    label = tr("{value} or more") if 100 * fractions.max() > end + 1e-6 else "{value}"
+    return end / 100, label.format(value=f"{end:g}{unit}")

@@ -10,7 +10,7 @@ from .charts import stacked_bars
 from .marks import fill_key, legend
 from .markup import Markup, tag
 from .page import ROWS_SHOWN, box, cards, grid, page, section, table_section
-from .plan_maps import PlanMaps
+from .plan_maps import capture_map, change_map
 from .summaries import PlanSummary, StoreRow
 from .wording import DASH, number, percent
 
@@ -21,7 +21,6 @@ def plan_report(plan: PlanSummary) -> str:
     own = [store for store in plan.stores if store.role in ("own", "closed")]
     rivals = [store for store in plan.stores if store.role == "rival"]
     changed = any(abs(s.sales - s.before) > 1e-9 * max(s.sales, s.before) for s in plan.stores)
-    maps = PlanMaps(plan)
 
     body = [
         box("lead", [wording.share_sentence(plan.share_before, plan.share)]),
@@ -35,14 +34,19 @@ def plan_report(plan: PlanSummary) -> str:
         "Capture is the part of a place's buying power that goes to the chain. "
         "Existing stores are sized by their sales."
     )
-    body.append(section(tr("The plan") if changed else tr("The market"), capture, maps.capture()))
+    body.append(
+        section(tr("The plan") if changed else tr("The market"), capture, capture_map(plan))
+    )
     if new:
         body.append(_new_stores(new, float(plan.buying.sum())))
     if new and own:
         body.append(_cannibalisation(new))
     if changed and own:
-        change = tr("The chain's capture with the plan, less its capture today.")
-        body.append(section(tr("What changes"), change, maps.change()))
+        change = tr(
+            "The chain's capture afterwards, less its capture today. Labels give the change in "
+            "the sales of its existing stores."
+        )
+        body.append(section(tr("What changes"), change, change_map(plan)))
     body += map(table_section, plan.tables)
     for title, stores in ((tr("The chain's existing stores"), own), (tr("Competitors"), rivals)):
         if stores:
@@ -107,7 +111,7 @@ def _new_stores(new: Sequence[StoreRow], total: float) -> Markup:
         ]
 
     header = [
-        tr("On map"),
+        "#",
         tr("Store"),
         tr("Size"),
         tr("Gross sales"),

@@ -7,17 +7,21 @@ import math
 import numpy as np
 from qgis.core import (
     QgsExpression,
-    QgsFillSymbol,
+    QgsFontMarkerSymbolLayer,
     QgsMarkerSymbol,
+    QgsPointClusterRenderer,
+    QgsProperty,
     QgsRuleBasedLabeling,
     QgsSingleSymbolRenderer,
-    QgsSymbol,
+    QgsSymbolLayer,
+    QgsTextFormat,
     QgsVectorLayer,
-    QgsWkbTypes,
 )
+from qgis.PyQt.QtGui import QColor
 
 from ..i18n import tr
 from . import palette
+from .marks import role_names
 from .symbols import column, has_fields, label, marker, rule, set_labels, set_rules, size_by
 from .wording import MINUS, decimals_for
 
@@ -28,7 +32,7 @@ _CHANGE = f"""if("change_pct" < 0, '{MINUS}', '+') || format_number(abs("change_
 
 def sites(layer: QgsVectorLayer) -> None:
     if has_fields(layer, "site", "sales"):
-        layer.setRenderer(QgsSingleSymbolRenderer(_fit(layer, _new_marker())))
+        layer.setRenderer(_counting_renderer())
         name = f"{QgsExpression.quotedString(tr('New'))} || ' ' || \"site\""
         set_labels(layer, [_new_label(name, "", column(layer, "sales"))])
 
@@ -42,20 +46,20 @@ def stores(layer: QgsVectorLayer, with_new: bool) -> None:
     for symbol in (own, rival):
         size_by(symbol, "sales", column(layer, "sales"))
     kinds = [
-        ("new", tr("New store"), _new_marker()),
-        ("closed", tr("Closed store"), _closed_marker()),
-        ("own", tr("Store of the chain"), own),
-        ("rival", tr("Competitor"), rival),
+        ("new", _new_marker()),
+        ("closed", _closed_marker()),
+        ("own", own),
+        ("rival", rival),
     ][0 if with_new else 1 :]
     roles = layer.uniqueValues(layer.fields().indexOf("role"))
     set_rules(
         layer,
-        (rule(_fit(layer, s), _is(role), name) for role, name, s in kinds if role in roles),
+        (rule(s, _is(role), role_names()[role]) for role, s in kinds if role in roles),
     )
     labels = [
-        label('"store"', _is("closed"), palette.CLOSED, 9, 2.5, always=True),
+        label('"store"', _is("closed"), palette.CLOSED, 9, 2.5, chief=True),
         _notable_label(layer, "own", palette.OWN),
-        _notable_label(layer, "rival", palette.RIVAL),
+        _notable_label(layer, "rival", palette.INK),
     ]
     if with_new:
         labels.append(_new_label('"store"', _is("new"), column(layer, "sales", _is("new"))))
@@ -71,8 +75,8 @@ def ranking(layer: QgsVectorLayer) -> None:
     set_rules(
         layer,
         [
-            rule(_fit(layer, _closed_marker()), _is("closed"), tr("Closed store")),
-            rule(_fit(layer, kept), "ELSE", tr("Kept, sized by the cost of closing it")),
+            rule(_closed_marker(), _is("closed"), tr("Closed store")),
+            rule(kept, "ELSE", tr("Kept, sized by the cost of closing it")),
         ],
     )
     set_labels(layer, [label("""'#' || "rank\"""", "", palette.OWN, 9, 2.5)])
@@ -94,6 +98,27 @@ def sweep_sites(layer: QgsVectorLayer) -> None:
     set_rules(layer, plans)
 
 
+def _counting_renderer() -> QgsPointClusterRenderer:
+    """Stars, and one star with a count where several would hide one another at this scale."""
+    several = _new_marker()
+    several.setSize(12.0)
+    count = QgsFontMarkerSymbolLayer(QgsTextFormat().font().family(), "×", 2.7)
+    count.setFontStyle("Bold")
+    count.setColor(QColor(palette.NEW_EDGE))
+    text = QgsProperty.fromExpression("'×' || coalesce(@cluster_size, '')")
+    count.setDataDefinedProperty(QgsSymbolLayer.Property.PropertyCharacter, text)
+    several.appendSymbolLayer(count)
+    renderer = QgsPointClusterRenderer()
+    renderer.setEmbeddedRenderer(QgsSingleSymbolRenderer(_new_marker()))
+    renderer.setClusterSymbol(several)
+    renderer.setTolerance(4.0)
+    return renderer
+
+
+def _spaced(word: str) -> str:
+    return QgsExpression.quotedString(f" {word} ")
+
+
 def _is(role: str) -> str:
     return f"\"role\" = '{role}'"
 
@@ -108,17 +133,10 @@ def _closed_marker() -> QgsMarkerSymbol:
     return symbol
 
 
-def _fit(layer: QgsVectorLayer, symbol: QgsMarkerSymbol) -> QgsSymbol:
-    """The marker itself, or a fill of its colour if the stores are polygons."""
-    if layer.geometryType() != QgsWkbTypes.GeometryType.PolygonGeometry:
-        return symbol
-    return QgsFillSymbol.createSimple({"color": symbol.color().name()})
-
-
 def _new_label(name: str, where: str, sales: np.ndarray) -> QgsRuleBasedLabeling.Rule:
     decimals = decimals_for(float(sales.max(initial=0)))
-    text = f"{name} || ': ' || format_number(\"sales\", {decimals})"
-    return label(text, where, palette.NEW_EDGE, 9.5, 3.0, always=len(sales) <= 30)
+    text = f'{name} || {_spaced(tr("sells"))} || format_number("sales", {decimals})'
+    return label(text, where, palette.NEW_EDGE, 9.5, 3.0, chief=True)
 
 
 def _notable_label(layer: QgsVectorLayer, role: str, colour: str) -> QgsRuleBasedLabeling.Rule:

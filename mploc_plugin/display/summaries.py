@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Union
 
 import numpy as np
+from qgis.core import QgsGeometry
 
 Cell = Union[str, int, float, None]
 Settings = Sequence[tuple[str, str]]
@@ -54,6 +55,7 @@ class PlanSummary:
     share_before: float
     share: float
     clusters_xy: np.ndarray | None = None
+    demand_shapes: Sequence[QgsGeometry] = ()  # a polygon for each demand point, or none
     upper_bound: float | None = None
     status: str = "complete"
     notes: Sequence[str] = ()
@@ -84,5 +86,6 @@ class SweepSummary:
     competitors_xy: np.ndarray
     chain_xy: np.ndarray | None = None
     clusters_xy: np.ndarray | None = None
+    demand_shapes: Sequence[QgsGeometry] = ()
     notes: Sequence[str] = ()
     settings: Settings = ()

@@ -11,8 +11,8 @@ from scipy.spatial.distance import cdist
 from ..i18n import tr
 from . import palette
 from .charts import CountChart
-from .maps import MapFrame, symbol_radius
-from .marks import fill_key, key, legend, line_key, mark_key
+from .maps import MapFrame, demand_extent, symbol_radius
+from .marks import fill_key, key, legend, line_key, mark_key, role_names
 from .markup import Markup, path, tag
 from .page import box, grid, page, section
 from .summaries import SweepPlan, SweepSummary
@@ -104,18 +104,16 @@ def _gains(series: Sequence[Series]) -> Markup:
 
 def _sites(sweep: SweepSummary, series: Sequence[Series]) -> Markup:
     """A map of the largest plans, with the smaller ones folded away below it."""
-    frame = MapFrame(
-        sweep.demand_xy, sweep.buying, np.vstack([plan.sites_xy for plan in sweep.plans])
-    )
+    frame = MapFrame(sweep, np.vstack([demand_extent(sweep), *(p.sites_xy for p in sweep.plans)]))
     layers, keys = [frame.surface(np.zeros(len(sweep.buying)), palette.CAPTURE)], []
-    for role, name, xy, largest in (
-        ("rival", tr("Competitor"), sweep.competitors_xy, 3.5),
-        ("own", tr("Existing store of the chain"), sweep.chain_xy, 3.5),
-        ("cluster", tr("Cluster"), sweep.clusters_xy, 6.0),
+    for role, xy, largest in (
+        ("rival", sweep.competitors_xy, 3.5),
+        ("own", sweep.chain_xy, 3.5),
+        ("cluster", sweep.clusters_xy, 6.0),
     ):
         if xy is not None and len(xy):
             layers.append(frame.marks(role, xy, symbol_radius(len(xy), largest)))
-            keys.append(mark_key(role, name))
+            keys.append(mark_key(role, role_names()[role]))
     keys = [*(key(_ring(11.0, 11.0, 7.0, colour), name) for name, colour, _ in series), *keys]
 
     def figure(count: int, background: Markup) -> Markup:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import random
 from collections.abc import Iterable
 from typing import Any
 
@@ -14,28 +15,33 @@ from qgis.core import (
     QgsRuleBasedLabeling,
     QgsRuleBasedRenderer,
     QgsSymbol,
+    QgsSymbolLayer,
     QgsTextFormat,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtGui import QColor
 
 # Scales and classes are judged from this many features at most.
-SAMPLE = 50_000
+SAMPLE = 10_000
 
 
 def has_fields(layer: QgsVectorLayer, *names: str) -> bool:
     return layer.isSpatial() and set(names) <= set(layer.fields().names())
 
 
+def sample(layer: QgsVectorLayer) -> QgsFeatureRequest:
+    """A request for features spread over the whole layer, few enough not to hold up QGIS."""
+    request = QgsFeatureRequest()
+    if layer.featureCount() > SAMPLE:
+        request.setFilterFids(random.Random(0).sample(layer.allFeatureIds(), SAMPLE))
+    return request
+
+
 def column(layer: QgsVectorLayer, field: str, where: str = "") -> np.ndarray:
-    """A field's finite numbers, from features spread over the whole layer."""
-    request = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry)
+    """A field's finite numbers: of the features that match `where`, or else of a sample."""
+    request = QgsFeatureRequest().setFilterExpression(where) if where else sample(layer)
+    request.setFlags(QgsFeatureRequest.Flag.NoGeometry)
     request.setSubsetOfAttributes([field], layer.fields())
-    if where:
-        request.setFilterExpression(where)
-    elif layer.featureCount() > SAMPLE:
-        ids = layer.allFeatureIds()
-        request.setFilterFids(ids[:: len(ids) // SAMPLE + 1])
     found = (feature[field] for feature in layer.getFeatures(request))
     values = np.array([value for value in found if isinstance(value, (int, float))], dtype=float)
     return values[np.isfinite(values)]
@@ -48,12 +54,18 @@ def marker(shape: str, colour: str, size: float, edge: str = "#ffffff", width: f
     return QgsMarkerSymbol.createSimple(style)
 
 
-def size_by(symbol: QgsMarkerSymbol, field: str, values: np.ndarray, most: float = 1.8) -> None:
-    """Make the marker's area follow a field, within limits that keep every marker visible."""
+def size_by(symbol: QgsMarkerSymbol, field: str, values: np.ndarray, typical: str = "") -> None:
+    """Make the marker's area follow a field, within limits that keep every marker visible.
+
+    `typical` is an expression for the size at the field's mean, if that is not the marker's own.
+    """
     mean = float(values.mean()) if len(values) else 0.0
     if mean > 0:
-        factor = f'clamp(0.6, sqrt(max(0, coalesce("{field}", 0)) / {mean!r}), {most})'
-        symbol.setDataDefinedSize(QgsProperty.fromExpression(f"{symbol.size()} * {factor}"))
+        factor = f'clamp(0.6, sqrt(max(0, coalesce("{field}", 0)) / {mean!r}), 1.7)'
+        size = f"{typical or symbol.size()} * {factor}"
+        symbol.symbolLayer(0).setDataDefinedProperty(
+            QgsSymbolLayer.Property.PropertySize, QgsProperty.fromExpression(size)
+        )
 
 
 def rule(symbol: QgsSymbol | None, where: str, label: str) -> QgsRuleBasedRenderer.Rule:
@@ -72,18 +84,18 @@ def set_rules(layer: QgsVectorLayer, rules: Iterable[QgsRuleBasedRenderer.Rule])
 
 
 def label(
-    text: str, where: str, colour: str, size: float, offset: float, always: bool = False
+    text: str, where: str, colour: str, size: float, offset: float, chief: bool = False
 ) -> QgsRuleBasedLabeling.Rule:
-    """Haloed labels of an expression. Those that are `always` shown are bold and come first."""
+    """Haloed labels of an expression. `chief` ones are bold, and win where labels collide."""
     style = QgsTextFormat()
     font = style.font()
-    font.setBold(always)
+    font.setBold(chief)
     style.setFont(font)
     style.setSize(size)
     style.setColor(QColor(colour))
     halo = style.buffer()
     halo.setEnabled(True)
-    halo.setSize(0.8)
+    halo.setSize(0.9)
     style.setBuffer(halo)
 
     settings = QgsPalLayerSettings()
@@ -91,8 +103,7 @@ def label(
     settings.fieldName, settings.isExpression = text, True
     settings.placement = QgsPalLayerSettings.Placement.OrderedPositionsAroundPoint
     settings.dist = offset
-    settings.priority = 10 if always else 4
-    settings.displayAll = always
+    settings.priority = 10 if chief else 4
     return QgsRuleBasedLabeling.Rule(settings, 0, 0, where)
 
 

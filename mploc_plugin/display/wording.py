@@ -116,6 +116,13 @@ def share_sentence(share_before: float, share: float) -> str:
     )
 
 
+def with_shares(title: str, share_before: float, share: float) -> str:
+    """A layer group's name that lets runs be compared at a glance."""
+    decimals = share_decimals(share_before, share)
+    shares = dict.fromkeys(percent(value, decimals) for value in (share_before, share))
+    return f"{title}: {' → '.join(shares)}"
+
+
 def plan_sentences(
     share_before: float, share: float, upper_bound: float | None = None, status: str = "complete"
 ) -> list[str]:

@@ -5,6 +5,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from qgis.core import QgsGeometry, QgsRectangle
 from qgis.PyQt.QtGui import QImage
 
 from mploc_plugin.display import (
@@ -99,6 +100,29 @@ def test_the_map_has_north_up_and_colours_demand_by_capture(plan):
     image = QImage.fromData(base64.b64decode(drawing.find("image").get("href").split(",")[1]))
     assert image.pixelColor(int(north_x), int(north_y)).name() == palette.CAPTURE[-1]
     assert image.pixelColor(int(east_x), int(east_y)).name() == palette.CAPTURE[0]
+
+
+def test_polygon_demand_is_drawn_with_its_own_outlines(plan):
+    shapes = [QgsGeometry.fromRect(QgsRectangle(x, y, x + 0.4, y + 0.4)) for x, y in DEMAND - 0.2]
+    page = parse(plan_report(replace(plan, demand_shapes=shapes)))
+    drawing = section(page, "The plan").find(".//svg")
+    image = QImage.fromData(base64.b64decode(drawing.find("image").get("href").split(",")[1]))
+    east, north = drawing.findall(f"circle[@fill='{palette.NEW}']")
+    km = (float(east.get("cx")) - float(north.get("cx"))) / 3
+    finer = image.width() / float(drawing.find("image").get("width"))
+    x, y = float(north.get("cx")), float(north.get("cy"))
+    colours = [image.pixelColor(int(finer * (x + d * km)), int(finer * y)) for d in (0.15, 0.25, 2)]
+    assert [c.name() for c in colours] == [palette.CAPTURE[-1], "#ffffff", palette.CAPTURE[0]]
+
+
+def test_a_local_change_gets_a_closer_map_with_the_stores_that_feel_it(plan):
+    demand = np.mgrid[0:60, 0:60].reshape(2, -1).T.astype(float)
+    near = np.hypot(*(demand - [4, 3]).T) < 4
+    city = replace(plan, demand_xy=demand, buying=np.ones(3600), capture_before=np.zeros(3600))
+    page = parse(plan_report(replace(city, capture=0.5 * near)))
+    overview, detail = (text_of(section(page, title)) for title in ("The plan", "What changes"))
+    assert "10 km" in overview and "2 km" in detail
+    assert "Old −15.0%" in detail
 
 
 def test_stacked_stores_can_all_be_seen(plan):

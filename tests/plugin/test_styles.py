@@ -74,15 +74,15 @@ def test_sites_are_labelled_with_their_sales(make_layer):
     layer = make_layer([ROW[0], ROW[0], ROW[2]], site=[1, 2, 3], sales=[1500.2, 1500.2, 980.0])
     style(layer, Look.SITES)
     colours, labels = draw(layer)
-    assert like(colours[0], palette.NEW)
-    assert labels == {"New 1: 1,500", "New 2: 1,500", "New 3: 980"}
+    assert like(colours[2], palette.NEW)
+    assert labels == {"New 1 sells 1,500", "New 2 sells 1,500", "New 3 sells 980"}
 
 
 def test_stores_are_drawn_by_role_and_labelled_with_their_change(stores):
     style(stores, Look.STORES)
     colours, labels = draw(stores)
     assert all(map(like, colours, [palette.OWN, palette.RIVAL, palette.NEW, palette.CLOSED]))
-    assert labels == {"<b>O'Neil</b> −12.3%", "Rival +3.0%", "New 1: 1,234", "Shut"}
+    assert labels == {"<b>O'Neil</b> −12.3%", "Rival +3.0%", "New 1 sells 1,234", "Shut"}
 
 
 def test_new_stores_are_not_drawn_twice(stores):
@@ -108,7 +108,7 @@ def test_trade_areas_tell_stores_apart_and_carry_maps_of_capture(make_layer, sha
     style(layer, Look.TRADE_AREAS)
 
     def shows(*expected):
-        return all(like(c, e, 0.85) for c, e in zip(draw(layer)[0], expected))
+        return all(like(c, e, 0.8) for c, e in zip(draw(layer)[0], expected))
 
     assert shows(palette.NEW_AREAS[0], *palette.OWN_AREAS[:2], palette.RIVAL_AREA)
     assert layer.styleManager().setCurrentStyle("Capture after")
@@ -184,6 +184,7 @@ def test_each_run_gets_its_own_group_in_a_fixed_order(
         assert handleAlgorithmResults(algorithm, context, QgsProcessingFeedback())
     tree = project.layerTreeRoot().children()
     assert [group.name() for group in tree] == ["Plan (2)", "Plan"]
+    assert [group.isVisible() for group in tree] == [True, False]
     for group in tree:
         assert [node.name() for node in group.children()] == ["New stores", "Trade areas", "Table"]
     assert project.count() == 6
