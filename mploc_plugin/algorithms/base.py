@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import traceback
 from pathlib import Path
 from typing import Any
 
@@ -94,27 +95,40 @@ class MplocAlgorithm(QgsProcessingAlgorithm):
         self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: Any
     ) -> dict[str, Any]:
         feedback = feedback or QgsProcessingFeedback()
-        layers, self._layers = self._layers, {}  # they hold files open
-        if self._problems:
-            parameter, message = next(iter(self._problems.items()))
-        else:
-            parameter = ""
-            try:
-                with Run(self, parameters, context, feedback, layers) as run:
-                    results = self.execute(run)
-                    if run.cancelled():
-                        raise Cancelled
-                    results.update(run.outputs.commit())
-                    feedback.setProgress(100)
-                    return results
-            except InputError as error:
-                parameter, message = getattr(error, "parameter", ""), str(error)
-            except Cancelled:
-                message = tr("The run was cancelled. Nothing was written.")
-            except MemoryError:
-                message = tr("There is not enough memory. Use fewer demand points or candidates.")
-            finally:
-                layers.clear()
+        results = {} if self._problems else self._attempt(parameters, context, feedback)
+        self._layers.clear()  # they hold files open
+        if not self._problems:
+            return results
+        parameter, message = next(iter(self._problems.items()))
         if isinstance(feedback, RunFeedback):
             feedback.error, feedback.error_parameter = message, parameter
+        # QGIS never frees the traceback of what is raised here, so it must not hold the run's data.
+        del parameters, context, feedback
         raise QgsProcessingException(message)
+
+    def _attempt(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: Any
+    ) -> dict[str, Any]:
+        """The results, or else a problem noted."""
+        parameter = ""
+        try:
+            with Run(self, parameters, context, feedback, self._layers) as run:
+                results = self.execute(run)
+                if run.cancelled():
+                    raise Cancelled
+                results.update(run.outputs.commit())
+                feedback.setProgress(100)
+                return results
+        except InputError as error:
+            parameter, message = getattr(error, "parameter", ""), str(error)
+        except QgsProcessingException as error:
+            message = str(error)
+        except Cancelled:
+            message = tr("The run was cancelled. Nothing was written.")
+        except MemoryError:
+            message = tr("There is not enough memory. Use fewer demand points or candidates.")
+        except Exception:
+            message = tr("mploc failed unexpectedly. Nothing was written. Please report this:")
+            message += f"\n{traceback.format_exc()}"
+        self._problems = {parameter: message}
+        return {}

@@ -42,6 +42,8 @@ class Outcome:
         new = new if new is not None else Places.free(study.projection, np.empty((0, 2)), None)
         taken = {label for side in (study, self.after) for label, _ in _existing(side)}
         labels = [tr("New {number}").format(number=i + 1) for i in range(len(new))]
+        names = new.names or new.ids or [""] * len(new)
+        labels = [f"{label}: {name}" if name else label for label, name in zip(labels, names)]
         self.new = new.changed(names=distinct(labels, taken))
         options: dict[str, Any] = {"threads": run.threads, "cancelled": run.cancelled}
         sites = new.points(study.exponent) if len(new) else None
@@ -176,6 +178,7 @@ class Outcome:
             notes=self.run.notes,
             settings=study.settings,
             tables=tables,
+            demand_shapes=study.outlines(self.run),
         )
 
 

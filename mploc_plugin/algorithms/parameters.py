@@ -117,7 +117,7 @@ def add_market(algorithm: Algorithm, model: bool = True) -> None:
     )
     label = tr("Study area (km²)")
     add_number(algorithm, "STUDY_AREA", label, help=help, optional=True, advanced=True)
-    help = tr("Names stores in results. A field of that name in the chain's layer is used too.")
+    help = tr("Names stores in results. Other layers of stores or sites may have it too.")
     add_field(algorithm, "STORE_NAME", tr("Store name"), "COMPETITORS", help, advanced=True)
     help = tr("Names the cluster that a new store sits at.")
     add_field(algorithm, "CLUSTER_NAME", tr("Cluster name"), "CLUSTERS", help, advanced=True)

@@ -100,6 +100,8 @@ class Run:
     def text(self, name: str) -> str:
         if not self.has(name):
             return ""
+        if isinstance(self.parameters.get(name), (list, tuple)):
+            return ", ".join(map(str, self.parameters[name]))
         # Not parameterAsExpression, which turns an invalid expression into none at all.
         text = self.algorithm.parameterAsString(self.parameters, name, self.context)
         return text if text.strip() else ""

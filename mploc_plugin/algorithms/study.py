@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsCoordinateReferenceSystem
+from qgis.core import QgsCoordinateReferenceSystem, QgsCsException, QgsGeometry
 
 from ..core import Market
 from ..i18n import tr
 from ..reading import LocalProjection, Places
 from ..reading.places import distinct
 from ..reading.problems import counted
+from ..reading.rows import read_rows, watched
 from ..travel import id_field, read_costs
 from .checks import check_count
 from .run import Run
@@ -22,6 +24,7 @@ from .stores import median_size, split_stores, warn_of_odd_size
 
 DECAYS = ("power", "exponential")
 DEFAULT_LAMBDA = {"power": 2.0, "exponential": 0.5}
+MOST_OUTLINES = 20_000
 NEW_STORE_LAYERS = {
     "CANDIDATES": "CANDIDATE_WEIGHT",
     "SITES": "SITE_WEIGHT",
@@ -59,6 +62,19 @@ class Study:
 
     def coordinates(self, places: Places) -> np.ndarray:
         return places.coordinates(self.crs)
+
+    def outlines(self, run: Run) -> list[QgsGeometry]:
+        """For a report's map: each demand polygon in km, unless there are too many to draw."""
+        if self.demand.area is None or len(self.demand) > MOST_OUTLINES:
+            return []
+        layer = self.demand.layers[0]
+        rows = read_rows(layer, [], True, run.cancelled)
+        shapes = dict.fromkeys(self.demand.fids.tolist(), QgsGeometry())
+        for row, fid in enumerate(watched(rows.fids.tolist(), run.cancelled, every=100)):
+            if fid in shapes:
+                with contextlib.suppress(QgsCsException):
+                    shapes[fid] = self.projection.geometry_to_km(rows.geometry(row), layer.crs)
+        return list(shapes.values())
 
     def changed(self, **stores: Any) -> Study:
         """The same study with other `competitors` or another `chain` (None for no stores)."""

@@ -203,4 +203,5 @@ def _summary(run: Run, study: Study, rows: Sequence[Any]) -> SweepSummary:
         clusters_xy=study.clusters.xy if study.clusters else None,
         notes=run.notes,
         settings=study.settings,
+        demand_shapes=study.outlines(run),
     )

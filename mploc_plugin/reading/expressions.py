@@ -11,7 +11,7 @@ from ..i18n import tr
 from .problems import LayerError, counted, listing
 from .rows import plain, watched
 from .snapshot import Snapshot
-from .text import as_it_looks
+from .text import as_it_looks, encoding_problem
 
 
 def compile_expression(
@@ -62,6 +62,8 @@ def matching(
         text = " ".join(map(str, values))
         alike.setdefault(as_it_looks(text).casefold(), []).append((feature.id(), text))
 
+    if problem := encoding_problem(item for group in alike.values() for item in group):
+        warn(layer.about(problem))
     missed: dict[int, str] = {}
     for group in alike.values():
         spellings = {text for fid, text in group if fid in found}

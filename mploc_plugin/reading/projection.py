@@ -14,6 +14,7 @@ from qgis.core import (
     QgsGeometry,
     QgsUnitTypes,
 )
+from qgis.PyQt.QtGui import QTransform
 
 EARTH_RADIUS = 6371.0  # km
 LINE_HEADER = struct.Struct("<BII")  # WKB: byte order, type, number of points
@@ -115,6 +116,17 @@ class LocalProjection:
         moved = QgsGeometry(geometry)
         for step in self.steps(crs):
             moved.transform(step)
+        return moved
+
+    def geometry_to_km(
+        self, geometry: QgsGeometry, crs: QgsCoordinateReferenceSystem
+    ) -> QgsGeometry:
+        """The same in km, and in two dimensions."""
+        moved = self.geometry_to_metres(geometry, crs)
+        if not moved.isNull():
+            moved.get().dropZValue()
+            moved.get().dropMValue()
+            moved.transform(QTransform.fromScale(1e-3, 1e-3))
         return moved
 
     def steps(

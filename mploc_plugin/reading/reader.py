@@ -23,6 +23,7 @@ from .projection import LocalProjection, wgs84
 from .rows import Rows, read_rows, watched
 from .shapes import LINE, POINT, centre_and_area, find_spots
 from .snapshot import Snapshot
+from .text import encoding_problem
 
 
 @dataclass
@@ -54,7 +55,10 @@ class Reader:
         return read_numbers(rows, field, self.number_format)
 
     def texts(self, rows: Rows, field: str) -> list[str | None]:
-        return read_texts(rows, field)
+        texts = read_texts(rows, field)
+        if problem := encoding_problem(zip(rows.fids.tolist(), texts)):
+            self.warn(rows.layer.about(problem))
+        return texts
 
     def matches(self, layer: Snapshot, expression: str, parameter: str) -> set[int]:
         """The ids of the features for which a QGIS expression is true."""

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import shapely.wkb
 from qgis.core import QgsCsException, QgsGeometry, QgsPoint, QgsRectangle
-from qgis.PyQt.QtGui import QTransform
 from shapely.geometry import box
 
 from ..i18n import tr
@@ -75,15 +74,11 @@ class Zone:
 
     def _to_km(self, geometry: QgsGeometry) -> QgsGeometry:
         try:
-            moved = self._projection.geometry_to_metres(geometry, self.layer.crs)
+            return self._projection.geometry_to_km(geometry, self.layer.crs)
         except QgsCsException:
             raise self.layer.error(
                 tr("its polygons cannot be transformed. Check its CRS.")
             ) from None
-        moved.get().dropZValue()
-        moved.get().dropMValue()
-        moved.transform(QTransform.fromScale(1e-3, 1e-3))
-        return moved
 
     def holds(self, places: Places, edge_counts: bool) -> np.ndarray:
         """A mask of the places inside, tested in the layer's own CRS and so without a margin."""

@@ -76,6 +76,9 @@ def _read_features(
             column.append(feature[index])
         if geometry:
             shapes.append(feature.geometry().asWkb().data())
+    if len(set(fids)) < len(fids):
+        layer.number_by_position()
+        fids = list(range(1, len(fids) + 1))
     # A selection comes in any order, and unsaved features count down from -1. Put them in the
     # order they would have in a saved copy, so that the same seed gives the same plan.
     ids = np.array(fids, dtype=np.int64)

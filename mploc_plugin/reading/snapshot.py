@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from qgis.core import (
@@ -53,6 +54,7 @@ class Snapshot:
         self.scope = QgsExpressionContext(QgsExpressionContextUtils.globalProjectLayerScopes(layer))
         self._limit = limit if limit >= 0 else None
         self._expression = expression
+        self._by_position = False
         self._source = QgsVectorLayerFeatureSource(layer)
 
         # At most this many; -1 if the provider cannot tell.
@@ -65,6 +67,8 @@ class Snapshot:
         # The (file, table) pairs that it is read from, its own first. No output may go there.
         self.files = [(u.get("path") or "", u.get("layerName") or "") for u in (uri, *joined)]
         self.path, self.table = self.files[0]
+        if self.table and self.name == Path(self.path).stem:
+            self.name = self.table  # Processing names every layer of a GeoPackage after the file
         self.source = layer.source()
         # Two snapshots with the same identity mean the same feature by the same id.
         if self.path and layer.providerType() == "ogr" and not layer.isEditable():
@@ -92,7 +96,13 @@ class Snapshot:
         features = self._source.getFeatures(request)
         if self._expression and self.selection is not None:
             features = (feature for feature in features if feature.id() in self.selection)
-        return itertools.islice(features, self._limit)
+        features = itertools.islice(features, self._limit)
+        return map(_with_id, features, itertools.count(1)) if self._by_position else features
+
+    def number_by_position(self) -> None:
+        """For a layer whose feature ids repeat, as a GeoJSON file's do if its "id" values do."""
+        self._by_position = True
+        self.identity = f"{self.identity} by position {'' if self.is_whole else id(self)}"
 
     def about(self, message: str) -> str:
         return tr("Layer “{name}”: {message}").format(name=self.name, message=message)
@@ -125,6 +135,11 @@ class Snapshot:
                 )
             )
         return self.error(tr("it has no features. Choose another layer."))
+
+
+def _with_id(feature: QgsFeature, fid: int) -> QgsFeature:
+    feature.setId(fid)
+    return feature
 
 
 def _decoded(layer: QgsVectorLayer) -> dict[str, Any]:

@@ -1,6 +1,12 @@
 """Text without the invisible differences that spreadsheets and operating systems add."""
 
+from __future__ import annotations
+
 import unicodedata
+from collections.abc import Iterable
+
+from ..i18n import tr
+from .problems import counted
 
 _INVISIBLE = dict.fromkeys(map(ord, "\0\ufeff\u200b\u200e\u200f"))
 
@@ -10,6 +16,17 @@ def as_it_looks(text: str) -> str:
     if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
     return " ".join(text.split())
+
+
+def encoding_problem(texts: Iterable[tuple[int, str | None]]) -> str:
+    """A warning if any text, given with its feature id, holds a letter that QGIS could not read."""
+    garbled = {fid: text for fid, text in texts if text and "\N{REPLACEMENT CHARACTER}" in text}
+    if not garbled:
+        return ""
+    return tr(
+        "text such as “{text}” has unreadable letters in {features}. Choose the file's encoding "
+        "under Layer Properties ▸ Source, or when you add it."
+    ).format(text=next(iter(garbled.values())), features=counted(sorted(garbled)))
 
 
 def tidy(number: str) -> str:

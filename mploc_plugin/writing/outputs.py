@@ -64,7 +64,7 @@ class Outputs:
             return ""
         if not value or value == QgsProcessing.TEMPORARY_OUTPUT:
             return "memory:" if definition.type() == "sink" else _temporary_file(definition)
-        target = str(value)
+        target = re.sub(r"(?i)\.shp$", ".shp", str(value))  # GDAL writes it in lower case anyway
         if NOT_A_FILE.match(target) or Path(target).suffix:
             return target
         return f"{target}.{definition.defaultFileExtension()}"

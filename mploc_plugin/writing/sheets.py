@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +17,7 @@ from qgis.core import (
     QgsPointXY,
     QgsWkbTypes,
 )
-from qgis.PyQt.QtCore import QVariant
+from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, Qt, QTime, QVariant
 
 from ..i18n import tr
 from ..reading import Places, Snapshot
@@ -25,8 +26,10 @@ from ..reading.places import NO_LAYER
 Columns = Mapping[str, Any]  # name: one value per feature
 
 NAME_LENGTH = 10  # a Shapefile's limit
-RESERVED = ("fid", "geom")  # a GeoPackage's key and geometry; keys of two layers would collide
+# What databases call their key and geometry. The keys of two input layers would collide.
+RESERVED = ("fid", "geom", "geometry")
 NUMERIC = (QVariant.Int, QVariant.LongLong, QVariant.Double)
+PORTABLE = (*NUMERIC, QVariant.String, QVariant.Bool, QVariant.Date, QVariant.DateTime)
 
 
 @dataclass(frozen=True)
@@ -177,27 +180,34 @@ def _keys(layer: Snapshot) -> list[str]:
 
 
 def _common(first: QgsField, second: QgsField) -> QgsField:
-    """A field for the values of both, free of the constraints and widths of their layers."""
-    if first.type() == second.type():
-        field = QgsField(first.name(), first.type(), first.typeName())
-        field.setSubType(first.subType())
-        return field
+    """A field that any format can hold, for the values of both, without their constraints."""
     kinds = {first.type(), second.type()}
+    if len(kinds) == 1 and first.type() in PORTABLE:
+        return QgsField(first.name(), first.type())
     if kinds <= set(NUMERIC):
-        return QgsField(first.name(), QVariant.Double if QVariant.Double in kinds else NUMERIC[1])
+        kind = QVariant.Double if QVariant.Double in kinds else QVariant.LongLong
+        return QgsField(first.name(), kind)
     return QgsField(first.name(), QVariant.String)
 
 
 def _converted(value: Any, field: QgsField) -> Any:
     if field.type() == QVariant.Double:
         return float(value)
-    if field.type() == QVariant.String and isinstance(value, (int, float)):
-        return str(value)
-    return value
+    if field.type() != QVariant.String:
+        return value
+    if isinstance(value, (list, dict)):
+        return json.dumps(value, ensure_ascii=False, default=_as_text)
+    return _as_text(value)
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, (QDate, QDateTime, QTime)):
+        return value.toString(Qt.DateFormat.ISODate)
+    return value.toBase64().data().decode() if isinstance(value, QByteArray) else str(value)
 
 
 def _free_name(name: str, taken: set[str]) -> str:
-    """ "sales" becomes "sales_in", then "sales_in2"."""
+    """Turns "sales" into "sales_in", then "sales_in2"."""
     number = 1
     while True:
         suffix = "_in" if number == 1 else f"_in{number}"

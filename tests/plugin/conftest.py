@@ -18,6 +18,7 @@ from qgis.core import (
     QgsProject,
     QgsVectorLayer,
 )
+from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QVariant
 
 from mploc_plugin.feedback import RunFeedback
@@ -27,9 +28,13 @@ FIELD_TYPES = {str: QVariant.String, int: QVariant.LongLong, bool: QVariant.Bool
 
 @pytest.fixture(scope="session", autouse=True)
 def _no_layer_outlives_qgis(qgis_app):
-    """Tracebacks keep layers in cycles, and closing one's file after QGIS has ended crashes."""
+    """QGIS keeps a failed run's frames, and closing their layers' files after it ends crashes."""
     yield
     gc.collect()
+    for item in gc.get_objects():
+        holds_files = type(item) in (QgsVectorLayer, QgsProcessingContext)
+        if holds_files and not sip.isdeleted(item) and sip.ispyowned(item):
+            sip.delete(item)
 
 
 @pytest.fixture

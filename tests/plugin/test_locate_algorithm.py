@@ -139,7 +139,8 @@ def test_candidates_match_enumeration_and_keep_their_attributes(run, sample, mak
     x, y = xy[6]
     pond = make_layer([box(x - 5, y - 5, x + 5, y + 5)], UTM, kind="Polygon")
     parameters = sample.parameters(CANDIDATES=candidates, CANDIDATE_WEIGHT="size", EXCLUDE=pond)
-    results = run("locate", **parameters, COUNT=2)
+    parameters["COMPETITORS"] = sample.stores(lot="stuvwxyz")
+    results = run("locate", **parameters, COUNT=2, STORE_NAME="lot", STORES="memory:")
     shares = {
         pair: sample.share([sites[i] for i in pair], [sizes[i] for i in pair])
         for pair in itertools.combinations(range(6), 2)
@@ -150,6 +151,7 @@ def test_candidates_match_enumeration_and_keep_their_attributes(run, sample, mak
     assert results.xy() == [xy[i] for i in chosen]
     assert results.column("size") == results.column("size_in") == [sizes[i] for i in chosen]
     assert results.column("lot") == ["abcdefg"[i] for i in chosen]
+    assert results.column("store", "STORES")[-1] == f"New 2: {results.column('lot')[1]}"
     assert "1 feature (id 7)" in results.warnings[0]
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import gc
+import json
 import os
 import threading
 import zipfile
@@ -111,6 +112,17 @@ def test_every_format_keeps_large_numbers_and_accents(run, sample, tmp_path, ext
     assert results.column(results.layer().fields().names()[-1]) == ["é" * 100] * 8
 
 
+@pytest.mark.parametrize("target", ["a.gpkg", "a.shp", "a.csv", None])
+def test_lists_and_json_attributes_survive_as_text(run, sample, tmp_path, target):
+    extras = {"tags": ["café", "b"], "hours": {"mo": 9}}
+    shape = {"type": "Point", "coordinates": sample.shops[0]}
+    path = tmp_path / "shop.geojson"
+    path.write_text(json.dumps({"type": "Feature", "properties": extras, "geometry": shape}))
+    output = str(tmp_path / target) if target else "memory:"
+    results = run("evaluate", **sample.parameters(), SITES=str(path), OUTPUT=output)
+    assert {name: json.loads(results.column(name)[-1]) for name in extras} == extras
+
+
 def test_names_stay_text(run, sample, tmp_path):
     names = ["=1+1", "+cmd", "@SUM(A1)", " -2+3", "of:=1+1", "<script>alert(1)</script>", "-5", "x"]
     stores = sample.stores(label=names, **{"=A1": range(8)})
@@ -172,13 +184,16 @@ def test_two_runs_at_once_whose_layers_are_removed(run, provider, sample, qtbot,
     assert outcomes == [expected] * 2
 
 
-def test_fifty_runs_leave_nothing_behind(run, sample, tmp_path):
+def test_fifty_runs_leave_nothing_behind(run, refusal, sample, tmp_path):
     demand = save(sample.demand(), tmp_path / "homes.gpkg")
     parameters = sample.parameters(DEMAND=demand, EFFORT=0, OUTPUT=str(tmp_path / "a.gpkg"))
 
     def census(runs):
         for _ in range(runs):
             run("locate", **parameters, STORES="TEMPORARY_OUTPUT")
+        assert "far enough" in refusal(
+            "locate", **parameters, CANDIDATES=demand, COUNT=2, MIN_SPACING=99
+        )
         gc.collect()
         objects = gc.get_objects()
         held = sum(type(item) in (Snapshot, Places, PoolExecutor) for item in objects)
@@ -189,7 +204,7 @@ def test_fifty_runs_leave_nothing_behind(run, sample, tmp_path):
 
     (objects_before, before), (objects_after, after) = census(3), census(50)
     assert all(now <= then for now, then in zip(after, before)), (before, after)
-    assert objects_after - objects_before < 50
+    assert objects_after - objects_before < 100  # QGIS keeps a few of each failure
 
 
 def test_parts_of_a_shapefile_and_joined_tables_are_inputs_too(refusal, sample, tmp_path):

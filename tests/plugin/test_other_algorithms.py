@@ -96,7 +96,7 @@ def test_sweep_gives_the_plans_of_locate(run, sample, listed):
     candidates = sample.demand() if listed else None
     extras = dict.fromkeys(("TABLE", "REPORT"), "TEMPORARY_OUTPUT")
     parameters = sample.parameters(CANDIDATES=candidates, OWN_STORES="", COMPETITOR_WEIGHT="")
-    results = run("sweep", **parameters, COUNTS="1-2, 4", MULTIPURPOSE_VALUES="0, 0.3", **extras)
+    results = run("sweep", **parameters, COUNTS="1-2, 4", MULTIPURPOSE_VALUES=[0, 0.3], **extras)
     table = {field: results.column(field, "TABLE") for field in ("p", "pi", "share", "marginal")}
     assert list(zip(table["pi"], table["p"])) == [(pi, p) for pi in (0, 0.3) for p in (1, 2, 4)]
     assert results.column("random", "TABLE")[:3] == pytest.approx([1 / 9, 2 / 10, 4 / 12])

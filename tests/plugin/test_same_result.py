@@ -1,5 +1,7 @@
 """An ordinary layer gives the same result as a clean one."""
 
+import json
+
 import numpy as np
 import pytest
 from qgis.core import (
@@ -61,6 +63,20 @@ def test_file_formats_in_folders_with_accents(same, sample, tmp_path, extension)
     demand = save(sample.demand(WGS84), folder / f"Häuser.{extension}")
     results = same(DEMAND=demand.source(), COMPETITORS=stores.source())
     assert sorted(results.column("brand")) == sorted(sample.brands)
+
+
+def test_geojson_whose_ids_repeat(same, sample, tmp_path):
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"id": 1, "m2": size, "brand": brand},
+            "geometry": {"type": "Point", "coordinates": shop},
+        }
+        for size, brand, shop in zip(sample.sizes, sample.brands, sample.shops)
+    ]
+    path = tmp_path / "shops.geojson"
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    assert same(COMPETITORS=str(path)).column("m2") == sample.sizes
 
 
 def test_delimited_text_with_semicolons_commas_and_a_byte_order_mark(same, sample, tmp_path):
@@ -166,7 +182,7 @@ def test_kinds_of_polygons(same, sample, name):
     shape, area = POLYGONS[name]
     shapes = [shape(*point) for point in reproject(sample.homes, WGS84, UTM)]
     layer = sample.demand(shapes=shapes, kind=shapes[0].split()[0])
-    results = same(DEMAND=layer, TRADE_AREAS="TEMPORARY_OUTPUT")
+    results = same(DEMAND=layer, TRADE_AREAS="TEMPORARY_OUTPUT", REPORT="TEMPORARY_OUTPUT")
     written = [f.geometry().asWkt(3) for f in results.layer("TRADE_AREAS").getFeatures()]
     assert written == [QgsGeometry.fromWkt(wkt).asWkt(3) for wkt in shapes]
     assert Reader(print).places(Snapshot(layer)).area == pytest.approx(area / 1e6, rel=1e-3)

@@ -4,7 +4,7 @@ import unicodedata
 
 import pytest
 from qgis.core import QgsProject, QgsVectorLayer, QgsVectorLayerJoinInfo
-from sample_market import WGS84
+from sample_market import WGS84, save
 
 
 @pytest.fixture
@@ -85,3 +85,17 @@ def test_a_brand_in_other_capitals_is_pointed_out(run, sample):
     stores = sample.stores(brand=["Süd", "SÜD", *sample.brands[2:]])
     (warning,) = run("evaluate", **sample.parameters(COMPETITORS=stores)).warnings
     assert "misses 1 feature (id 2) spelled “SÜD”" in warning
+
+
+def test_a_shapefile_that_does_not_declare_its_code_page(run, sample, tmp_path):
+    save(sample.stores(), tmp_path / "shops.shp", "windows-1252")
+    (tmp_path / "shops.cpg").unlink()
+    layer = QgsVectorLayer(str(tmp_path / "shops.shp"), "shops")
+    layer.setProviderEncoding("UTF-8")
+    parameters = sample.parameters(COMPETITORS=layer, OWN_STORES="brand != 'Nord'")
+    results = run("evaluate", **parameters, STORE_NAME="brand")
+    assert results["SHARE"] == pytest.approx(sample.share(), rel=1e-5)
+    (warning,) = results.warnings
+    assert "unreadable letters in 2 features" in warning
+    layer.setProviderEncoding("windows-1252")
+    assert run("evaluate", **sample.parameters(COMPETITORS=layer)).warnings == []
