@@ -88,7 +88,8 @@ class Ground:
         """Up to `count` of `xy` that keep the spacing: as many as could be found."""
         if not self.spacing or count <= 1 or not len(xy):
             return np.arange(min(count, len(xy)))
-        sweeps = [np.arange(len(xy))[::-1], np.lexsort(xy.T), np.lexsort(xy.T[::-1])]
+        outermost = np.argsort(-np.hypot(*(xy - xy.mean(0)).T), kind="stable")
+        sweeps = [np.arange(len(xy))[::-1], outermost, np.lexsort(xy.T), np.lexsort(xy.T[::-1])]
         rng = np.random.default_rng(0)
         shuffles = (rng.permutation(len(xy)) for _ in range(30 if exact else 0))
         best = np.empty(0, np.int64)

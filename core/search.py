@@ -30,8 +30,8 @@ class Effort(NamedTuple):
 
 EFFORTS = {
     "quick": Effort(walks=4, rounds=1, kicks=6, cells=14, finalists=2),
-    "normal": Effort(walks=8, rounds=3, kicks=40, cells=24, finalists=12),
-    "thorough": Effort(walks=16, rounds=6, kicks=300, cells=60, finalists=32),
+    "normal": Effort(walks=8, rounds=3, kicks=40, cells=24, finalists=24),
+    "thorough": Effort(walks=16, rounds=6, kicks=300, cells=60, finalists=48),
 }
 
 _MOST_CELLS = 24_000
@@ -109,8 +109,10 @@ class Search:
         start = Layout(level.gain(held), table.xy[: task.p], np.arange(task.p), is_open)
         fence = task.ground.fence(task.market.own.xy)
         closable_xy = task.closable.xy.copy()
+        near = task.free * 0.2 * task.ground.size / np.sqrt(level.pulls.n + task.p)
+        sizes, unit = task.sizes, task.unit
         return Problem(
-            level, table, task.sizes, task.unit, task.free, fence, closable_xy, closable, start
+            level, table, sizes, unit, task.free, near, fence, closable_xy, closable, start
         )
 
     def _kicks(self) -> int:
@@ -123,7 +125,7 @@ class Search:
 
     def run(self, seed: int) -> Layout:
         """The best plan found. Its `picks` index the task's listed sites."""
-        control, effort, kicks = self.control, self.effort, self._kicks()
+        control, effort, kicks, near = self.control, self.effort, self._kicks(), self.problem.near
         reads = _READS * effort.kicks / (effort.walks * effort.rounds)
         found: list[Layout] = []
         starts: list[Layout | None] = [None] * effort.walks
@@ -134,18 +136,18 @@ class Search:
                     _Job(start, [seed, round_, k], kicks, reads) for k, start in enumerate(starts)
                 ]
                 walks = [walk for walk in shared.run(_walk, jobs) if walk]
-                found = best_distinct([*found, *sum(walks, [])], 4 * effort.finalists)
+                found = best_distinct([*found, *sum(walks, [])], effort.finalists, near)
                 if control.stopped():
                     break
                 if control.watched:
                     control.report(1.0, self.full.base + self.refine(self.full, found[0], 0).gain)
                 # The better half goes on, each in two directions.
-                leaders = best_distinct([walk[0] for walk in walks], effort.walks // 2)
+                leaders = best_distinct([walk[0] for walk in walks], effort.walks // 2, near)
                 starts = [leaders[k % len(leaders)] for k in range(effort.walks)]
         if not found:  # stopped before any walk: a greedy plan is the least to give
             found = _walk(self.problem, _Job(None, [seed, 0, 0], 0, 0), control.stop)
         control.stage(1.0)
-        best = self.finish(found[: effort.finalists])
+        best = self.finish(found)
         return (
             best if self.task.free else best._replace(picks=self.problem.table.source[best.picks])
         )
@@ -172,6 +174,6 @@ class Search:
     def finish(self, finalists: list[Layout]) -> Layout:
         """Coarse gains rank plans only roughly, so several go on, fewer at each level."""
         for level in self.levels[1:]:
-            finalists = self._refine_all(level, finalists, 3)
-            finalists = finalists[: max(2, len(finalists) // 3)]
+            finalists = self._refine_all(level, finalists, 5)
+            finalists = finalists[: max(2, len(finalists) // 5)]
         return self._refine_all(self.full, finalists[:2], 500)[0]

@@ -23,7 +23,7 @@ from .table import PROMISE, Table
 _WARMTH, _TOLERANCE = 1e-3, 3e-6
 _STEPS = 60
 _NEIGHBOURHOOD = 24  # stores that climb after a kick; those further off hardly notice it
-_KEPT = 4
+_KEPT = 8
 
 
 class Layout(NamedTuple):
@@ -44,6 +44,7 @@ class Problem:
     sizes: Floats  # (p,) factors on the table's pulls
     unit: float  # the attractiveness of the table's free sites
     free: bool  # whether sites may leave the table's
+    near: float  # free sites that differ by less are on the same peak
     fence: Fence  # with the stores that cannot close
     closable_xy: Floats
     closable: Singles  # their columns
@@ -55,15 +56,19 @@ class Problem:
         return self.fence._replace(stores=np.vstack([self.fence.stores, stores]))
 
 
-def best_distinct(layouts: list[Layout], count: int) -> list[Layout]:
-    """The best few, counting those of the same gain as one."""
-    chosen: list[Layout] = []
-    for layout in sorted(layouts, key=lambda layout: -layout.gain):
-        alike = (
-            2 * _TOLERANCE / max(len(layout.sites), 1) if layout.picks.min(initial=0) < 0 else 1e-12
-        )
-        if len(chosen) < count and (not chosen or layout.gain < chosen[-1].gain * (1 - alike)):
-            chosen.append(layout)
+def best_distinct(layouts: list[Layout], count: int, near: float) -> list[Layout]:
+    """The best few, counting as one those whose sites and gains are nearly the same."""
+    layouts = sorted(layouts, key=lambda layout: -layout.gain)
+    # Sorting each coordinate makes the order of the stores immaterial.
+    marks = np.array([np.sort(layout.sites, axis=0).ravel() for layout in layouts])
+    gains, left, chosen = np.array([layout.gain for layout in layouts]), np.arange(len(layouts)), []
+    while len(left) and len(chosen) < count:
+        best = left[0]
+        chosen.append(layouts[best])
+        same = np.abs(marks[left] - marks[best]).max(1, initial=0.0) <= near
+        left = left[
+            ~(same & (gains[best] - gains[left] <= (1e-4 if near else 1e-12) * gains[best]))
+        ]
     return chosen
 
 
@@ -90,8 +95,8 @@ class Walk:
         self.promising, self.reads = self.table.order, 0
 
     def layout(self) -> Layout:
-        picks = np.full(self.p, -1) if self.problem.free else self.picks.copy()
-        return Layout(self.gain, self.xy[: self.p].copy(), picks, self.present[self.p :].copy())
+        sites, is_open = self.xy[: self.p].copy(), self.present[self.p :].copy()
+        return Layout(self.gain, sites, self.picks.copy(), is_open)
 
     def restore(self, layout: Layout) -> None:
         self.gain, self.xy[: self.p], self.picks[:] = layout.gain, layout.sites, layout.picks
@@ -222,7 +227,7 @@ class Walk:
         others[stores] = False
         held = self.held(others).reshape(self.level.rows.worth.shape) if others.any() else NO_MATRIX
         sites, fence = self.xy[stores], self.problem.fence_with(self.xy[others])
-        tolerance = _TOLERANCE * self.gain / len(self.weights)
+        tolerance = _TOLERANCE * self.gain / max(len(self.weights), 1)
         sizes = self.weights[stores] * self.problem.unit
         arguments = sites, sizes, held, tolerance, needed, steps, self.stop
         self.gain = self.kernels.ascent.climb(self.level.rows, fence, *arguments)[0]
@@ -252,7 +257,7 @@ class Walk:
         for _ in range(kicks):
             if self.stop[0] or self.reads > reads:
                 break
-            slack = _WARMTH * current.gain / len(self.weights) * self.rng.exponential()
+            slack = _WARMTH * current.gain / max(len(self.weights), 1) * self.rng.exponential()
             moved = kick(self)
             if moved is not None:
                 self.settle(moved, current.gain - slack, current.sites[moved])
@@ -262,4 +267,4 @@ class Walk:
                 found.append(current)
             else:
                 self.restore(current)
-        return best_distinct(found, _KEPT)
+        return best_distinct(found, _KEPT, self.problem.near)

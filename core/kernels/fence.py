@@ -67,6 +67,11 @@ def _push(fence: Fence, sites: Floats, j: int, x: float, y: float) -> tuple[floa
 @helper
 def confine(fence: Fence, sites: Floats, pinned: Flags) -> bool:
     """Project the sites that are not pinned onto the allowed plans. False if that fails."""
+    for j in range(len(sites)):
+        for k in range(j if pinned[j] else 0):
+            square = (sites[j, 0] - sites[k, 0]) ** 2 + (sites[j, 1] - sites[k, 1]) ** 2
+            if pinned[k] and square < fence.spacing**2:
+                return False
     for _ in range(_SWEEPS):
         moved = False
         for j in range(len(sites)):

@@ -1,0 +1,69 @@
+"""Markets for the benchmarks and the tests: New York from the reference data, and clumped towns."""
+
+from __future__ import annotations
+
+import csv
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mploc_plugin.core import Market, Points
+
+NEW_YORK_SIZE = 1000.0  # m² of each new store
+
+
+def reference_data() -> Path | None:
+    """The folder of data sets that are not part of the project, if it is there."""
+    beside = Path(__file__).resolve().parents[2] / "shared"
+    data = Path(os.environ.get("MPLOC_SHARED", beside)) / "data"
+    return data if data.is_dir() else None
+
+
+def read_rows(path: Path) -> list[dict[str, str]]:
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def points_in_km(rows: list[dict[str, str]]) -> Points:
+    xy = np.array([[float(row["x"]), float(row["y"])] for row in rows]) / 1000.0
+    return Points(xy, [float(row["weight"]) for row in rows])
+
+
+def best_known(data: Path) -> list[dict[str, Any]]:
+    lines = (data / "benchmark" / "best_known.jsonl").read_text().splitlines()
+    return [json.loads(line) for line in lines]
+
+
+def new_york(data: Path, decay: str, clusters: str = "big_box") -> Market:
+    """Key Food against every other food store; `clusters` is "big_box" or "subway"."""
+    stores = read_rows(data / "nyc" / "stores.csv")
+    others = [row for row in stores if row["brand"] != "Key Food"]
+    return Market(
+        demand=points_in_km(read_rows(data / "nyc" / "demand.csv")),
+        competitors=points_in_km([row for row in others if row["kind"] != "big_box"]),
+        clusters=points_in_km(read_rows(data / "nyc" / f"clusters_{clusters}.csv")),
+        chain=points_in_km([row for row in stores if row["brand"] == "Key Food"]),
+        decay=decay,
+        lam=2.0 if decay == "power" else 0.5,
+        multipurpose=0.4,
+        area=780.0,
+    )
+
+
+def clumped(n: int, decay: str, seed: int = 0, stores: int = 40, clusters: int = 10) -> Market:
+    """`n` homes in 60 towns on a 40 km square. The seed fixes the towns and stores for any `n`."""
+    rng = np.random.default_rng(seed)
+    centres, radii = rng.uniform(0, 40, (60, 2)), rng.lognormal(-0.3, 0.5, 60)
+    sizes = rng.lognormal(0, 1, 60)
+
+    def places(count: int) -> Points:
+        town = rng.choice(60, count, p=sizes / sizes.sum())
+        xy = centres[town] + rng.normal(size=(count, 2)) * radii[town, None]
+        return Points(xy, rng.uniform(0.5, 1.5, count))
+
+    rivals, stops = places(stores), places(clusters)
+    lam = 2.0 if decay == "power" else 0.3
+    return Market(places(n), rivals, stops, decay=decay, lam=lam, multipurpose=0.4, area=400.0)

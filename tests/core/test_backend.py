@@ -1,0 +1,86 @@
+"""Starting up: in fresh processes, on a copy of the package."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from mploc_plugin.core import benchmark_market, locate
+
+ROOT = Path(__file__).resolve().parents[2]
+REPORT = """
+import json, sys
+from mploc_plugin.core import backend, benchmark_market, locate
+ready, kernels = backend.is_ready(), backend.backend()
+share = locate(benchmark_market(50, "power", 0.5), 1).share
+misses = sum(kernels.ascent.climb.stats.cache_misses.values()) if kernels.compiled else None
+qt = any(name.startswith(("qgis", "PyQt")) for name in sys.modules)
+print(json.dumps(dict(ready=ready, reason=kernels.reason, share=share, misses=misses, qt=qt)))
+"""
+
+
+def start(folder, **environment):
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("NUMBA", "MPLOC", "PYTHON"))}
+    command, env = [sys.executable, "-B", "-c", REPORT], {**inherited, **environment}
+    done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    report = json.loads(done.stdout)
+    assert report["share"] == pytest.approx(locate(benchmark_market(50, "power", 0.5), 1).share)
+    assert not report["qt"]
+    return report
+
+
+@pytest.fixture
+def copy(tmp_path):
+    (tmp_path / "mploc_plugin").mkdir()
+    shutil.copy(ROOT / "mploc_plugin" / "__init__.py", tmp_path / "mploc_plugin")
+    ignore = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(ROOT / "core", tmp_path / "mploc_plugin" / "core", ignore=ignore)
+    return tmp_path
+
+
+@pytest.mark.parametrize("error", ["ImportError", "OSError", "SystemError"])
+def test_a_broken_numba_falls_back_to_numpy(copy, error):
+    (copy / "numba.py").write_text(f"raise {error}('no llvm')")
+    report = start(copy)
+    assert (report["ready"], report["reason"]) == (True, f"{error}: no llvm")
+
+
+def test_numba_that_imports_but_does_not_compile_falls_back(copy):
+    assert start(copy, NUMBA_DISABLE_JIT="1")["misses"] is None
+
+
+def test_the_cache_is_reused_until_it_is_corrupt_or_stale(copy):
+    kernels = copy / "mploc_plugin" / "core" / "kernels"
+    (kernels / "__pycache__").touch()  # a file in its place makes the folder unwritable, even to root
+    home = {"XDG_CACHE_HOME": str(copy / "cache")}
+
+    def outcome():
+        report = start(copy, **home)
+        return report["ready"], report["misses"]
+
+    assert outcome() == (False, 1)
+    assert outcome() == (True, 0)
+    for file in (copy / "cache").rglob("*.nbc"):
+        data = file.read_bytes()
+        file.write_bytes(data[:2000] + bytes(2000) + data[4000:])
+    assert outcome() == (False, 1)
+    # numba alone would not notice a change in a file that a kernel calls into.
+    with (kernels / "fence.py").open("a") as source:
+        source.write("# changed\n")
+    assert outcome() == (False, 1)
+    assert len(list((copy / "cache" / "mploc").iterdir())) == 1
+
+
+def test_with_nowhere_to_cache_it_still_compiles(copy):
+    (copy / "mploc_plugin" / "core" / "kernels" / "__pycache__").touch()
+    assert start(copy, XDG_CACHE_HOME=os.devnull)["misses"] == 1
+
+
+def test_the_bare_name_is_refused():
+    done = subprocess.run([sys.executable, "-c", "import core"], cwd=ROOT, capture_output=True)
+    assert b"mploc_plugin.core" in done.stderr

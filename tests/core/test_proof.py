@@ -1,0 +1,161 @@
+import itertools
+
+import by_hand
+import numpy as np
+import pytest
+from by_hand import awkward_market, random_market, scatter
+from shapely.geometry import Point, box
+
+from benchmarks.cases import best_known
+from mploc_plugin.core import Points, benchmark_market, evaluate, locate, opportunity
+from mploc_plugin.core.control import Control
+from mploc_plugin.core.level import Level
+from mploc_plugin.core.proof.scores import Scorer
+from mploc_plugin.core.proof.tree import Tree
+from mploc_plugin.core.pulls import place_at
+from mploc_plugin.core.task import Task
+from mploc_plugin.core.walk import Layout
+
+RING = box(2, 2, 9, 9).difference(Point(5, 5).buffer(2.5))
+
+
+def scorer_for(market, rng):
+    """With any reference at all, of any order of magnitude."""
+    with Control() as control:
+        level = Level.full(market, control)
+    reference = 10.0 ** rng.uniform(-3, 2, level.width) * (rng.random(level.width) < rng.random() * 2)
+    return level, Scorer(level, reference)
+
+
+def kinks(market):
+    return np.vstack([market.demand.xy, market.clusters.xy])
+
+
+def after(polls):
+    """Stops a proof at a point that does not depend on the clock."""
+    calls = itertools.count()
+    return lambda: next(calls) >= polls
+
+
+@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("make", [random_market, awkward_market])
+def test_no_site_in_a_box_scores_above_its_bound(either_path, make, seed):
+    market, rng = make(seed), np.random.default_rng(seed)
+    scorer, size = scorer_for(market, rng)[1], 10.0 ** rng.uniform(-1, 1)
+    for anchor in [*kinks(market)[[0, 1, 2, 3, 6, -1]], *rng.uniform(-2, 12, (4, 2))]:
+        sides = 10.0 ** rng.uniform(-7, 3.5) * rng.uniform(0.2, 1, 2)
+        low = anchor - sides * rng.choice([0.0, 1.0, rng.random(), -0.1], 2)
+        high = low + sides
+        corners = list(itertools.product(*zip(low, high)))
+        xy = np.vstack([rng.uniform(low, high, (40, 2)), corners, np.clip(kinks(market), low, high)])
+        bound = scorer.of_boxes(np.array([[*low, *high]]), size)[0]
+        assert scorer.of_sites(place_at(xy, size)).max() <= bound * (1 + 1e-11) + 1e-14
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_box_bound_tightens_with_the_square_of_the_size(seed):
+    scorer = scorer_for(random_market(seed), np.random.default_rng(seed))[1]
+    slack = []
+    for half in (1e-2, 1e-3):
+        corners = np.array(list(itertools.product([4 - half, 4 + half], repeat=2)))
+        bound = scorer.of_boxes(np.array([[*corners[0], *corners[3]]]), 1.0)[0]
+        slack.append(bound - scorer.of_sites(place_at(corners)).max())
+    assert 0 < slack[1] < slack[0] / 50
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_no_plan_gains_more_than_the_sum_of_its_scores(seed):
+    market, rng = awkward_market(seed), np.random.default_rng(seed)
+    level, scorer = scorer_for(market, rng)
+    for p in (1, 2, 5):
+        sites = np.vstack([kinks(market), rng.uniform(0, 10, (20, 2))])[rng.integers(0, 48, p)]
+        sizes = 10.0 ** rng.uniform(-1, 2, p)
+        bound = level.base + scorer.constant + scorer.of_sites(place_at(sites, sizes)).sum()
+        assert by_hand.share(market, Points(sites, sizes)) <= bound + 1e-12
+
+
+@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("make", [random_market, awkward_market])
+def test_one_store_is_proved(make, seed):
+    market = make(seed)
+    region, spacing = RING if seed % 3 == 0 else None, 2.0 * (seed % 5 == 0)
+    plan = locate(market, 1, region=region, min_spacing=spacing, prove=True, time_limit=20)
+    assert plan.status == "complete" and 0 <= plan.gap <= plan.gain_gap <= 1e-5
+    xy = np.vstack([kinks(market), np.random.default_rng(0).uniform(0, 10, (1500, 2))])
+    xy = xy[[np.hypot(*(market.chain.xy - site).T).min() >= spacing for site in xy]]
+    xy = xy[[region is None or region.covers(Point(site)) for site in xy]]
+    gains = opportunity(market, xy) / market.demand.weight.sum()
+    assert plan.share_before + gains.max() <= plan.upper_bound
+
+
+def prove_from_a_poor_plan(market, p, polls, sizes=1.0, region=None, listed=None, spacing=0.0):
+    """The bound and the plan, when pruning cannot lean on the search having found the best."""
+    task = Task(market, p, sizes, region, listed, spacing)
+    with Control(cancelled=after(polls), patience=np.inf) as control:
+        level = Level.full(market, control)
+        xy = task.pool(level.pulls, market.demand.xy).sites[:, :2]
+        picks = task.first_plan(xy, np.empty(0, int))[0]
+        tree = Tree(task, level, Layout(0.0, xy[picks], picks, np.empty(0, bool)), xy[:0], control)
+        bound = level.base + tree.prove()
+    return bound, evaluate(market, task.stores(tree.best.sites, tree.best.picks)).share, tree.closed
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_a_proof_from_a_poor_plan_never_cuts_off_the_best(seed):
+    market, p = [random_market, awkward_market][seed // 8](seed), 2 + seed % 2
+    sizes = np.linspace(1.0, 1.0 + seed % 3, p)
+    region, spacing = RING if seed % 5 == 0 else None, 3.0 * (seed % 7 == 0)
+    best = locate(market, p, sizes, region, min_spacing=spacing).share
+    for polls in (6, 40, 400):
+        bound, found, closed = prove_from_a_poor_plan(market, p, polls, sizes, region, None, spacing)
+        assert max(best, found) <= bound
+    assert not closed or found >= best * (1 - 1e-4)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_proof_on_listed_sites_finds_what_enumeration_does(seed):
+    market, xy = random_market(seed), scatter(np.random.default_rng(seed + 70), 13).xy
+    xy, spacing = np.vstack([xy, xy[:1]]), 1.5 * (seed % 2)
+    columns, best = market.log_pulls, 0.0
+    own, rivals, new = (np.exp(columns(s)) for s in (market.chain, market.competitors, Points(xy)))
+    mix = np.outer([1 - market.multipurpose, market.multipurpose], market.demand.weight)
+    for picks in map(list, itertools.combinations(range(14), 4)):
+        others = [*itertools.combinations(xy[picks], 2), *itertools.product(xy[picks], market.chain.xy)]
+        if min(np.hypot(*(a - b)) for a, b in others) >= spacing:
+            chain = own.sum(0) + new[picks].sum(0)
+            best = max(best, (mix * chain / (chain + rivals.sum(0) + 1e-300)).sum() / mix.sum())
+    bound, found, closed = prove_from_a_poor_plan(market, 4, 10**9, listed=xy, spacing=spacing)
+    assert closed and found == pytest.approx(best, abs=1e-9)
+    assert best <= bound <= best + 1e-8
+
+
+def test_many_sizes_are_bounded():
+    market, sizes = random_market(4, area=100.0), np.linspace(0.5, 3, 7)
+    bound = prove_from_a_poor_plan(market, 7, 300, sizes)[0]
+    assert locate(market, 7, sizes).share <= bound < 1
+
+
+def test_proofs_close_on_both_paths(either_path):
+    plan = locate(benchmark_market(30, "power", 0.6), 2, 1.0, candidates=kinks(random_market(0)), prove=True)
+    assert plan.status == "complete" and plan.gap <= 1e-8
+    assert locate(random_market(1), 1, prove=True).gain_gap <= 1e-5
+
+
+@pytest.mark.parametrize("decay", ["power", "exponential"])
+def test_two_stores_are_proved(decay):
+    plan = locate(benchmark_market(30, decay, 0.6), 2, 1.0, prove=True, time_limit=60)
+    assert plan.status == "complete" and plan.gap <= 1.01e-4
+
+
+def test_no_bound_falls_below_a_best_known_plan(shared):
+    for case in best_known(shared):
+        if case["n"] == 100 or case["p"] == 1:
+            market = benchmark_market(case["n"], case["decay"], case["multipurpose"])
+            bound = prove_from_a_poor_plan(market, case["p"], 60)[0]
+            assert case["best_share"] - 1e-9 <= bound, case
+
+
+@pytest.mark.parametrize("options", [{"time_limit": 0}, {"cancelled": lambda: True}])
+def test_a_stop_before_the_proof_still_gives_a_true_bound(options):
+    plan = locate(random_market(0), 3, prove=True, **options)
+    assert plan.status != "complete" and plan.upper_bound == pytest.approx(1.0)
