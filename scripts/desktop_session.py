@@ -14,7 +14,7 @@ from typing import Any
 import pyplugin_installer
 import qgis.utils
 from qgis.core import QgsApplication, QgsProject, QgsVectorLayer
-from qgis.PyQt.QtCore import QTimer
+from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtWidgets import QDockWidget
 from qgis.utils import iface
@@ -42,7 +42,7 @@ def steps() -> Iterator[int]:
     window.setGeometry(QgsApplication.primaryScreen().geometry())
     for dock in window.findChildren(QDockWidget):
         dock.setVisible(dock.objectName() == "Layers")
-    window.resizeDocks([window.findChild(QDockWidget, "Layers")], [330], 1)
+    window.resizeDocks([window.findChild(QDockWidget, "Layers")], [330], Qt.Orientation.Horizontal)
     pyplugin_installer.instance().installFromZipFile(str(FOLDER / "mploc_plugin.zip"))
     plugin = qgis.utils.plugins["mploc_plugin"]
     SEEN["on_toolbar"] = plugin.action in iface.pluginToolBar().actions()

@@ -16,11 +16,10 @@ from qgis.core import (
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
+from ..display.tree import mark_inputs
 from ..feedback import RunFeedback
 
 LAYERS = ("OUTPUT", "STORES", "TRADE_AREAS")
-# The results draw these inputs again. Left ticked, they would show through and clutter the map.
-REDRAWN = ("DEMAND", "COMPETITORS", "CHAIN")
 TEMPORARY = "TEMPORARY_OUTPUT"
 
 
@@ -67,14 +66,8 @@ class Job(QObject):
         """Add the result layers to the project, as the toolbox would."""
         from processing.gui.Postprocessing import handleAlgorithmResults
 
-        if not handleAlgorithmResults(self.algorithm, self.context, self.feedback):
-            return False
-        tree = self.context.project().layerTreeRoot()
-        for value in map(self.parameters.get, REDRAWN):
-            node = tree.findLayer(value) if isinstance(value, str) else None
-            if node is not None:
-                node.setItemVisibilityChecked(False)
-        return True
+        mark_inputs(self.context.project(), self.parameters)
+        return handleAlgorithmResults(self.algorithm, self.context, self.feedback)
 
     def release(self, wait_seconds: float = 0) -> None:
         """Cancel the run if it still goes on, and drop whatever was not loaded."""

@@ -6,9 +6,11 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from qgis.core import QgsApplication
-from qgis.PyQt.QtCore import QObject, Qt
+from qgis.core import QgsApplication, QgsProject
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QObject
 
+from ..display.tree import mark_inputs
 from ..display.wording import percent
 from ..i18n import tr
 from .folded_rows import in_minutes
@@ -33,6 +35,7 @@ class Tools(QObject):
     def __init__(self, form: Form, news: Notice, parent: QObject) -> None:
         super().__init__(parent)
         self.form, self.news = form, news
+        self._dialogs: list[Any] = []
 
     def open(self, name: str) -> Any:
         """Show an algorithm's Processing dialog, filled in as far as the form can."""
@@ -46,12 +49,22 @@ class Tools(QObject):
         }
         if name == "restructure":  # there, opening stores is a further choice
             parameters.pop("COUNT", None)
+        mark_inputs(QgsProject.instance(), parameters)
         dialog = createAlgorithmDialog(algorithm, parameters)
         if name == "calibrate":
             dialog.algorithmFinished.connect(self.take_calibration)
-        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        dialog.show()
+        self._dialogs = [*self._open_dialogs(), dialog]
+        dialog.show()  # it deletes itself once it is closed and its run is over
         return dialog
+
+    def close_all(self) -> None:
+        """Their algorithms go with the plugin."""
+        for dialog in self._open_dialogs():
+            dialog.cancelButton().click()
+            dialog.close()
+
+    def _open_dialogs(self) -> list[Any]:
+        return [dialog for dialog in self._dialogs if not sip.isdeleted(dialog)]
 
     def take_calibration(self, succeeded: bool, results: Mapping[str, Any]) -> None:
         """Use fitted values at once if the data settled them, and otherwise only if asked."""

@@ -99,7 +99,8 @@ class LocateDialog(QDialog):
         letter, line = self.fontMetrics().averageCharWidth(), self.fontMetrics().height()
         self.form.setMinimumWidth(72 * letter)
         halves.setSizes([94 * letter, 48 * letter])
-        self.resize(146 * letter, min(50 * line, self.screen().availableGeometry().height() - 60))
+        screen = QApplication.primaryScreen().availableGeometry()
+        self.resize(146 * letter, min(50 * line, screen.height() - 60))
         QgsGui.enableAutoGeometryRestore(self)
 
     def _more_menu(self) -> QMenu:
@@ -156,6 +157,7 @@ class LocateDialog(QDialog):
     def shut_down(self) -> None:
         """End for good, as the plugin unloads."""
         self.runner.discard(UNLOAD_SECONDS)
+        self.tools.close_all()
         self.close()
         self.memory.remember()
         self.memory.detach()

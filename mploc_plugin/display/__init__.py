@@ -1,6 +1,7 @@
 """How results look: styled layer groups, and HTML reports made from plain data."""
 
-from .groups import Look, present
+from .groups import present
+from .looks import Look
 from .page import table_report
 from .plan_page import plan_report
 from .summaries import PlanSummary, StoreRow, SweepPlan, SweepSummary, Table

@@ -10,6 +10,7 @@ import numpy as np
 from qgis.core import (
     QgsColorRampShader,
     QgsExpression,
+    QgsFeature,
     QgsFillSymbol,
     QgsGradientColorRamp,
     QgsGradientStop,
@@ -31,7 +32,7 @@ from scipy.spatial import cKDTree
 from ..i18n import tr
 from . import palette
 from .charts import round_step
-from .symbols import column, has_fields, marker, rule, sample, set_rules, size_by
+from .symbols import has_fields, marker, numbers, rule, sample, set_rules, size_by
 from .wording import MINUS, number
 
 
@@ -39,7 +40,8 @@ def trade_areas(layer: QgsVectorLayer) -> None:
     """Colour demand by its most likely store, with maps of capture as further named styles."""
     if not has_fields(layer, "role", "store", "buying", "capture", "capt_old", "capt_gain"):
         return
-    plain = _demand_symbol(layer)
+    features = sample(layer)
+    plain = _demand_symbol(layer, features)
     layer.setOpacity(0.8)  # lets a base map's streets show
     styles = layer.styleManager()
     first = tr("Most likely store")
@@ -50,7 +52,7 @@ def trade_areas(layer: QgsVectorLayer) -> None:
         styles.setCurrentStyle(name)
         layer.setRenderer(renderer)
 
-    capture, gain = column(layer, "capture"), column(layer, "capt_gain")
+    capture, gain = numbers(features, "capture"), numbers(features, "capt_gain")
     step = _class_width(capture)
     add(tr("Capture after"), _classes("capture", plain, step, palette.CAPTURE, "%"))
     if np.abs(gain).max(initial=0) > 1e-9:
@@ -60,10 +62,10 @@ def trade_areas(layer: QgsVectorLayer) -> None:
         change = _classes("capt_gain", plain, _class_width(gain), palette.GAIN, unit, losses)
         add(tr("Change in capture"), change)
     styles.setCurrentStyle(first)
-    _by_likely_store(layer, plain)
+    _by_likely_store(layer, features, plain)
 
 
-def _demand_symbol(layer: QgsVectorLayer) -> QgsSymbol:
+def _demand_symbol(layer: QgsVectorLayer, features: list[QgsFeature]) -> QgsSymbol:
     if layer.geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry:
         edge = {"outline_color": "255,255,255,140", "outline_width": "0.1"}
         symbol = QgsFillSymbol.createSimple(
@@ -72,14 +74,13 @@ def _demand_symbol(layer: QgsVectorLayer) -> QgsSymbol:
     else:
         # Dots keep their size on the ground, so that they join up into areas at any scale.
         symbol = marker("circle", palette.RIVAL_AREA, 3.5, width=0)
-        size = f"clamp(1.3, {1500 * _spacing(layer):.0f} / coalesce(@map_scale, 1), 9)"
-        size_by(symbol, "buying", column(layer, "buying"), size)
+        size = f"clamp(1.8, {1500 * _spacing(layer, features):.0f} / coalesce(@map_scale, 1), 9)"
+        size_by(symbol, "buying", numbers(features, "buying"), size)
     return symbol
 
 
-def _spacing(layer: QgsVectorLayer) -> float:
+def _spacing(layer: QgsVectorLayer, features: list[QgsFeature]) -> float:
     """Roughly how many metres lie between neighbouring demand points."""
-    features = layer.getFeatures(sample(layer).setNoAttributes())
     centres = [feature.geometry().boundingBox().center() for feature in features]
     xy = np.unique([(centre.x(), centre.y()) for centre in centres], axis=0)
     if len(xy) < 2:
@@ -96,7 +97,7 @@ def _painted(plain: QgsSymbol, colour: str) -> QgsSymbol:
     return symbol
 
 
-def _by_likely_store(layer: QgsVectorLayer, plain: QgsSymbol) -> None:
+def _by_likely_store(layer: QgsVectorLayer, features: list[QgsFeature], plain: QgsSymbol) -> None:
     roles = layer.uniqueValues(layer.fields().indexOf("role"))
     rules = []
     for role, name, shades in (
@@ -108,7 +109,7 @@ def _by_likely_store(layer: QgsVectorLayer, plain: QgsSymbol) -> None:
             continue
         where, symbol = f"\"role\" = '{role}'", _painted(plain, shades[0])
         if len(shades) > 1:
-            shade = QgsProperty.fromExpression(_shade_by_store(layer, role, shades))
+            shade = QgsProperty.fromExpression(_shade_by_store(features, role, shades))
             symbol.symbolLayer(0).setDataDefinedProperty(
                 QgsSymbolLayer.Property.PropertyFillColor, shade
             )
@@ -118,11 +119,10 @@ def _by_likely_store(layer: QgsVectorLayer, plain: QgsSymbol) -> None:
     set_rules(layer, rules)
 
 
-def _shade_by_store(layer: QgsVectorLayer, role: str, shades: Sequence[str]) -> str:
+def _shade_by_store(features: list[QgsFeature], role: str, shades: Sequence[str]) -> str:
     """An expression that deals out the shades from west to east, so neighbours seldom match."""
-    request = sample(layer).setSubsetOfAttributes(["store", "role"], layer.fields())
     west: dict[str, float] = {}
-    for feature in layer.getFeatures(request):
+    for feature in features:
         if feature["role"] == role and feature["store"] not in west:
             west[feature["store"]] = feature.geometry().boundingBox().xMinimum()
     pairs = zip(sorted(west, key=west.__getitem__), cycle(shades))

@@ -86,10 +86,11 @@ class CountChart:
 
     def draw(self, x_title: str, y_title: str, *series: str) -> Markup:
         parts = [_text(y_title, 0.0, 14.0, "start", font_weight=600)]
+        decimals = max(0, -math.floor(math.log10(self.ticks[1] - self.ticks[0]) + 1e-6))
         for value in self.ticks:
             y = self.y(value)
             parts.append(path([(LEFT, y), (WIDTH - RIGHT, y)], stroke=palette.GRID))
-            parts.append(_text(f"{value:g}{self.unit}", LEFT - 8, y + 4, "end"))
+            parts.append(_text(f"{value:.{decimals}f}{self.unit}", LEFT - 8, y + 4, "end"))
         labelled = -math.inf
         for count in self.counts:
             if self.x(count) - labelled >= 26:

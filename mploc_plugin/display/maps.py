@@ -17,6 +17,7 @@ from .surface import PointSurface, PolygonSurface, data_url
 
 MARGIN = 34.0
 BADGE_RADIUS = 10.0
+MOST_SPREAD = 150  # more badges than this would end up far from their sites
 LETTER, LINE = 6.6, 14.0  # the room that a name's text takes
 
 
@@ -72,6 +73,8 @@ class MapFrame:
 
     def spread(self, xy: np.ndarray) -> np.ndarray:
         """Where to draw badges for these sites: each as near its own as the others leave room."""
+        if len(xy) > MOST_SPREAD:
+            return self.place(xy)
         turns = np.arange(400)
         spiral = 7 * np.sqrt(turns) * np.array([np.cos(2.4 * turns), np.sin(2.4 * turns)])
         taken = np.empty((0, 2))
@@ -123,6 +126,19 @@ class MapFrame:
         length = tag("text", f"{km:g} km", x=right + 6, y=y + 1, class_="halo")
         drawing = svg(self.width, self.height, description, *layers, bar, length)
         return tag("div", drawing, class_="map")
+
+
+def close_frame(market: PlanSummary | SweepSummary, view: np.ndarray) -> MapFrame:
+    """A map of these points and their surroundings, or of the market if they span much of it."""
+    demand = demand_extent(market)
+    whole = np.vstack([demand, view])
+    across = float(np.ptp(whole, axis=0).max())
+    if not len(view) or np.ptp(view, axis=0).max() >= across / 2:
+        return MapFrame(market, whole)
+    buyers = market.demand_xy[market.buying > 0]
+    nearest = buyers[np.argmin(np.linalg.norm(buyers - view[0], axis=1))]
+    around = np.vstack([view - across / 30, view + across / 30, nearest])
+    return MapFrame(market, around, tallest=680)
 
 
 def symbol_radius(count: int, largest: float) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from ..i18n import tr
 from . import palette
 from .charts import ticks
-from .maps import MapFrame, demand_extent, symbol_radius
+from .maps import MapFrame, close_frame, demand_extent, symbol_radius
 from .marks import legend, mark_key, ramp_key, role_names
 from .markup import Markup, tag
 from .summaries import PlanSummary, StoreRow
@@ -36,12 +36,7 @@ def change_map(plan: PlanSummary) -> Markup:
     """In a city, this closes in on the part where anything happens."""
     change = np.where(plan.buying > 0, plan.capture - plan.capture_before, 0)
     touched = (plan.buying > 0) & (np.abs(change) >= np.abs(change).max() / 8)
-    view = np.vstack([plan.demand_xy[touched], _xy(_decided(plan))])
-    whole = np.vstack([demand_extent(plan), view])
-    reach = np.ptp(view, axis=0).max() / (np.ptp(whole, axis=0).max() or 1.0)
-    middle, least = view.mean(axis=0), np.ptp(whole, axis=0).max() / 16
-    close = np.vstack([view, middle - least, middle + least])
-    frame = MapFrame(plan, whole) if reach > 0.5 else MapFrame(plan, close, tallest=620)
+    frame = close_frame(plan, np.vstack([plan.demand_xy[touched], _xy(_decided(plan))]))
 
     top, label = _scale_end(np.abs(change[frame.holds(plan.demand_xy)]), "")
     ramp: Sequence[str] = palette.GAIN
@@ -51,14 +46,15 @@ def change_map(plan: PlanSummary) -> Markup:
         values, low = (values + 1) / 2, f"{MINUS}{100 * top:g}"
     key = ramp_key(tr("Change in capture, in points:"), ramp, low, "+" + label)
 
-    def relative(store: StoreRow) -> float:
-        return store.sales / store.before - 1
-
-    chain = [s for s in _in_view(plan, frame) if s.role in ("own", "closed") and s.before > 0]
+    chain = [s for s in _in_view(plan, frame) if s.role == "own" and s.before > 0]
+    chain.sort(key=lambda store: -abs(store.sales / store.before - 1))
     names = [
-        (store, f"{store.label} {percent(relative(store), signed=True)}")
-        for store in sorted(chain, key=lambda store: -abs(relative(store)))[:MOST_CHANGES_NAMED]
+        (s, (tr("{store} opens") if s.sales else tr("{store} closes")).format(store=s.label))
+        for s in _decided(plan)
+        if s.role != "new"
     ]
+    for store in chain[:MOST_CHANGES_NAMED]:
+        names.append((store, f"{store.label} {percent(store.sales / store.before - 1, 1, True)}"))
     surface = frame.surface(values, ramp)
     return _figure(plan, frame, tr("Map of the change in capture"), surface, key, names)
 
@@ -87,9 +83,11 @@ def _figure(
         if drawn:
             layers.append(drawn)
             keys.insert(0, mark_key(role, name))
-    badges = frame.spread(_xy([store for store in in_view if store.role == "new"]))
+    avoid = frame.spread(_xy([store for store in in_view if store.role == "new"]))
+    if plan.clusters_xy is not None and len(in_view) <= CROWDED:
+        avoid = np.vstack([avoid, frame.place(plan.clusters_xy)])
     texts = [(text, _NAME_COLOURS[store.role]) for store, text in names]
-    layers.append(frame.names(_xy([store for store, _ in names]), texts, badges))
+    layers.append(frame.names(_xy([store for store, _ in names]), texts, avoid))
     return tag("figure", frame.draw(description, *layers), legend(*keys))
 
 
@@ -101,7 +99,10 @@ def _radii(stores: Sequence[StoreRow], largest: float) -> np.ndarray:
 
 
 def _decided(plan: PlanSummary) -> list[StoreRow]:
-    return [store for store in plan.stores if store.role in ("new", "closed")]
+    """The stores that open or close, competitors included."""
+    return [
+        s for s in plan.stores if s.role in ("new", "closed") or (s.before > 0) != (s.sales > 0)
+    ]
 
 
 def _in_view(plan: PlanSummary, frame: MapFrame) -> list[StoreRow]:

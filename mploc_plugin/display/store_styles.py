@@ -61,6 +61,9 @@ def stores(layer: QgsVectorLayer, with_new: bool) -> None:
         _notable_label(layer, "own", palette.OWN),
         _notable_label(layer, "rival", palette.INK),
     ]
+    opens = f'"store" || {_spaced(tr("opens"))}'
+    new_rival = f'{_is("rival")} AND "change_pct" IS NULL AND "sales" > 0'
+    labels.append(label(opens, new_rival, palette.INK, 9, 2.0, chief=True))
     if with_new:
         labels.append(_new_label('"store"', _is("new"), column(layer, "sales", _is("new"))))
     set_labels(layer, labels)
@@ -92,7 +95,7 @@ def sweep_sites(layer: QgsVectorLayer) -> None:
         plan = rule(None, f'"p" = {count:g}', f"p = {count:g}")
         plan.setActive(bool(count == counts[-1]))
         for i, (value, colour) in enumerate(zip(values, palette.series_colours(len(values)))):
-            ring = marker("circle", "0,0,0,0", 3.4 + i * min(1.9, 9 / len(values)), colour, 0.7)
+            ring = _ring(4.0 + i * min(2.4, 11 / len(values)), colour)
             plan.appendChild(rule(ring, f'abs("pi" - {value!r}) < 1e-9', f"π = {value:g}"))
         plans.append(plan)
     set_rules(layer, plans)
@@ -125,6 +128,14 @@ def _is(role: str) -> str:
 
 def _new_marker() -> QgsMarkerSymbol:
     return marker("star", palette.NEW, 7.0, palette.NEW_EDGE, 0.35)
+
+
+def _ring(size: float, colour: str) -> QgsMarkerSymbol:
+    """On white, so that it shows on a busy map."""
+    ring = marker("circle", "255,255,255,150", size, "#ffffff", 1.5)
+    line = marker("circle", "0,0,0,0", size, colour, 0.8)
+    ring.appendSymbolLayer(line.symbolLayer(0).clone())
+    return ring
 
 
 def _closed_marker() -> QgsMarkerSymbol:

@@ -11,12 +11,12 @@ from scipy.spatial.distance import cdist
 from ..i18n import tr
 from . import palette
 from .charts import CountChart
-from .maps import MapFrame, demand_extent, symbol_radius
+from .maps import MapFrame, close_frame, symbol_radius
 from .marks import fill_key, key, legend, line_key, mark_key, role_names
 from .markup import Markup, path, tag
 from .page import box, grid, page, section
 from .summaries import SweepPlan, SweepSummary
-from .wording import percent, points, share_decimals
+from .wording import decimals_for, percent, points, share_decimals
 
 DASHES = "5 4"
 # One line of the charts: its name, its colour and its plans by rising count.
@@ -54,6 +54,12 @@ def _lead(series: Series) -> str:
     )
 
 
+def _decimals(series: Sequence[Series]) -> int:
+    """Enough to tell marginal gains apart, which in a city are a tenth of a point."""
+    largest = max(abs(plan.marginal_gain) for _, _, plans in series for plan in plans)
+    return min(5, max(2, decimals_for(100 * largest / 2) - 2))
+
+
 def _shares(series: Sequence[Series]) -> Markup:
     def line(plans: list[SweepPlan], shares: list[float]) -> list[tuple[int, float, str]]:
         by_count = {0: plans[0].share_before, **{p.count: s for p, s in zip(plans, shares)}}
@@ -84,9 +90,10 @@ def _gains(series: Sequence[Series]) -> Markup:
     everything = [plan for _, _, plans in series for plan in plans]
     gains = [100 * plan.marginal_gain for plan in everything]
     chart = CountChart([0, *(plan.count for plan in everything)], [0, *gains], 290)
+    decimals = _decimals(series)
     bars = [
         chart.bars(
-            [(p.count, 100 * p.marginal_gain, points(p.marginal_gain)) for p in plans],
+            [(p.count, 100 * p.marginal_gain, points(p.marginal_gain, decimals)) for p in plans],
             colour,
             place,
             len(series),
@@ -104,7 +111,7 @@ def _gains(series: Sequence[Series]) -> Markup:
 
 def _sites(sweep: SweepSummary, series: Sequence[Series]) -> Markup:
     """A map of the largest plans, with the smaller ones folded away below it."""
-    frame = MapFrame(sweep, np.vstack([demand_extent(sweep), *(p.sites_xy for p in sweep.plans)]))
+    frame = close_frame(sweep, np.vstack([plan.sites_xy for plan in sweep.plans]))
     layers, keys = [frame.surface(np.zeros(len(sweep.buying)), palette.CAPTURE)], []
     for role, xy, largest in (
         ("rival", sweep.competitors_xy, 3.5),
@@ -112,7 +119,7 @@ def _sites(sweep: SweepSummary, series: Sequence[Series]) -> Markup:
         ("cluster", sweep.clusters_xy, 6.0),
     ):
         if xy is not None and len(xy):
-            layers.append(frame.marks(role, xy, symbol_radius(len(xy), largest)))
+            layers.append(frame.marks(role, xy, symbol_radius(frame.holds(xy).sum(), largest)))
             keys.append(mark_key(role, role_names()[role]))
     keys = [*(key(_ring(11.0, 11.0, 7.0, colour), name) for name, colour, _ in series), *keys]
 
@@ -147,11 +154,17 @@ def _moves(frame: MapFrame, series: Sequence[Series], count: int) -> list[Markup
     for place, (_, colour, plans) in enumerate(series):
         for plan in (plan for plan in plans if plan.count == count):
             sites = frame.place(plan.sites_xy)
-            for i, j in zip(*linear_sum_assignment(cdist(previous, sites, "sqeuclidean"))):
+            for i, j in zip(*linear_sum_assignment(cdist(previous, sites))):
                 ends = [tuple(previous[i]), tuple(sites[j])]
                 lines.append(path(ends, stroke=colour, stroke_width=1.4, stroke_dasharray=DASHES))
             radius = 7 + place * min(3.6, 16 / len(series))
             rings += [_ring(x, y, radius, colour) for x, y in sites.tolist()]
+            spots, stacked = np.unique(sites.round(), axis=0, return_counts=True)
+            for (x, y), stores in zip(spots[stacked > 1].tolist(), stacked[stacked > 1]):
+                at = {"x": x + 14 + 2 * len(series), "y": y + 12 * place - 6 * len(series) + 10}
+                rings.append(
+                    tag("text", f"×{stores}", fill=colour, font_weight=700, class_="halo", **at)
+                )
             previous = sites
     return lines + rings
 
@@ -159,15 +172,16 @@ def _moves(frame: MapFrame, series: Sequence[Series], count: int) -> list[Markup
 def _table(series: Sequence[Series]) -> Markup:
     header = ["π", tr("New stores"), tr("Share"), tr("Gain, in points")]
     header += [tr("For each store added"), tr("Random placement"), tr("Points above random")]
+    decimals = _decimals(series)
     rows = [
         [
             f"{plan.multipurpose:g}",
             str(plan.count),
-            percent(plan.share, 2),
-            points(plan.share - plan.share_before),
-            points(plan.marginal_gain),
-            percent(plan.random_share, 2),
-            points(plan.share - plan.random_share),
+            percent(plan.share, decimals),
+            points(plan.share - plan.share_before, decimals),
+            points(plan.marginal_gain, decimals),
+            percent(plan.random_share, decimals),
+            points(plan.share - plan.random_share, decimals),
         ]
         for _, _, plans in series
         for plan in plans

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from qgis.core import (
+    QgsFeature,
     QgsFeatureRequest,
     QgsMarkerSymbol,
     QgsPalLayerSettings,
@@ -29,22 +30,25 @@ def has_fields(layer: QgsVectorLayer, *names: str) -> bool:
     return layer.isSpatial() and set(names) <= set(layer.fields().names())
 
 
-def sample(layer: QgsVectorLayer) -> QgsFeatureRequest:
-    """A request for features spread over the whole layer, few enough not to hold up QGIS."""
+def sample(layer: QgsVectorLayer) -> list[QgsFeature]:
+    """Features from all over the layer, few enough not to hold up QGIS."""
     request = QgsFeatureRequest()
     if layer.featureCount() > SAMPLE:
         request.setFilterFids(random.Random(0).sample(layer.allFeatureIds(), SAMPLE))
-    return request
+    return list(layer.getFeatures(request))
 
 
-def column(layer: QgsVectorLayer, field: str, where: str = "") -> np.ndarray:
-    """A field's finite numbers: of the features that match `where`, or else of a sample."""
-    request = QgsFeatureRequest().setFilterExpression(where) if where else sample(layer)
-    request.setFlags(QgsFeatureRequest.Flag.NoGeometry)
-    request.setSubsetOfAttributes([field], layer.fields())
-    found = (feature[field] for feature in layer.getFeatures(request))
+def numbers(features: Iterable[QgsFeature], field: str) -> np.ndarray:
+    """A field's finite values."""
+    found = (feature[field] for feature in features)
     values = np.array([value for value in found if isinstance(value, (int, float))], dtype=float)
     return values[np.isfinite(values)]
+
+
+def column(layer: QgsVectorLayer, field: str, where: str = "TRUE") -> np.ndarray:
+    request = QgsFeatureRequest().setFilterExpression(where)
+    request.setSubsetOfAttributes([field], layer.fields())
+    return numbers(layer.getFeatures(request), field)
 
 
 def marker(shape: str, colour: str, size: float, edge: str = "#ffffff", width: float = 0.2) -> Any:

@@ -67,6 +67,9 @@ def bound_sentences(share_before: float, share: float, upper_bound: float) -> li
     """What a proof shows. Limits and gaps are rounded up, so the words stay true."""
     decimals = share_decimals(share_before, share)
     bound = Fraction(min(1.0, max(upper_bound, share)))
+    # Equal figures would read as a closed gap, so a small one earns a further decimal or two.
+    for _ in range(2):
+        decimals += SAME_SHARE < bound - Fraction(share) < 10 ** -(decimals + 2) / 2
     sentences = [
         tr("No plan can capture more than {bound}; this one captures {share}.").format(
             bound=_hundredths(bound, decimals, math.ceil) + "%", share=percent(share, decimals)
@@ -78,8 +81,8 @@ def bound_sentences(share_before: float, share: float, upper_bound: float) -> li
         gap_decimals = 1 if gap >= 0.001 else 3
         sentences.append(
             tr(
-                "No plan can gain more than {most} points; this one gains at least {part} of "
-                "that, a gap of at most {gap}."
+                "No plan can gain more than {most} points. This one has at least {part} of the "
+                "best possible gain: a gap of at most {gap}."
             ).format(
                 most=_hundredths(most, decimals, math.ceil),
                 part=_hundredths(1 - gap, gap_decimals, math.floor) + "%",

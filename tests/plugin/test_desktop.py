@@ -49,7 +49,7 @@ def test_new_york_from_the_zip_to_styled_layers(shared, tmp_path):
     assert seen["group"].startswith("10 new stores")
     assert seen["layers"] == [
         ["New stores", 10, "pointCluster", True],
-        ["Stores", 1418, "RuleRenderer", True],
+        ["Stores", 1418 + 10, "RuleRenderer", True],
         ["Trade areas", 6807, "RuleRenderer", False],
     ]
     assert "Key Food" in (tmp_path / "report.html").read_text(encoding="utf-8")

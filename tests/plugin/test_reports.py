@@ -165,6 +165,13 @@ def test_todays_market_has_no_before_and_after(plan):
     assert "Cannibalisation" not in text_of(page)
 
 
+def test_competitors_that_open_or_close_are_named_on_the_map(plan):
+    gone, come = replace(plan.stores[1], sales=0), StoreRow("Fresh", "rival", 5, 2, 1, 0, 900)
+    page = parse(plan_report(replace(plan, stores=[plan.stores[0], gone, come])))
+    assert "Rival closes" in text_of(section(page, "What changes"))
+    assert "Fresh opens" in text_of(section(page, "What changes"))
+
+
 def test_a_closed_store_is_marked(plan):
     stores = [replace(plan.stores[0], role="closed", sales=0), plan.stores[1]]
     page = parse(plan_report(replace(plan, stores=stores, share=0.0, upper_bound=None)))

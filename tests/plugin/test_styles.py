@@ -16,8 +16,9 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QSize
 from qgis.PyQt.QtGui import QColor
 
-from mploc_plugin.display import Look, groups, palette, present
-from mploc_plugin.display.groups import style
+from mploc_plugin.display import Look, palette, present
+from mploc_plugin.display.looks import style
+from mploc_plugin.display.tree import RunGroup
 
 ROW = [(100.0, 200.0), (300.0, 200.0), (500.0, 200.0), (700.0, 200.0)]
 SQUARES = [
@@ -190,4 +191,4 @@ def test_each_run_gets_its_own_group_in_a_fixed_order(
     assert project.count() == 6
     del context, details
     gc.collect()
-    assert not [item for item in gc.get_objects() if isinstance(item, groups._RunGroup)]
+    assert not [item for item in gc.get_objects() if isinstance(item, RunGroup)]

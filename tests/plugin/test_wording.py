@@ -16,8 +16,8 @@ def test_the_bound_is_said_in_words_with_the_gap_on_the_gain():
     assert plan_sentences(0.30, 0.411, 0.41201) == [
         "The chain's share rises from 30.0% to 41.1% (+11.1 points).",
         "No plan can capture more than 41.3%; this one captures 41.1%.",
-        "No plan can gain more than 11.3 points; this one gains at least 99.0% of that, "
-        "a gap of at most 1.0%.",
+        "No plan can gain more than 11.3 points. This one has at least 99.0% of the best "
+        "possible gain: a gap of at most 1.0%.",
     ]
 
 
@@ -36,6 +36,11 @@ def test_rounding_never_makes_a_proof_claim_too_much():
         assert most >= bound - before
         assert part <= (share - before) / (bound - before)
         assert gap == 1 - part
+
+
+def test_a_small_gap_does_not_read_as_none():
+    said = bound_sentences(0.3678, 0.563745, 0.563998)[0]
+    assert said == "No plan can capture more than 56.40%; this one captures 56.37%."
 
 
 def test_a_bound_is_never_above_the_whole_market():

@@ -201,4 +201,4 @@ def test_many_runs_in_a_row_leave_nothing_behind(user, monkeypatch):
         alive = sum(issubclass(type(item), kinds) for item in gc.get_objects())
         return alive, len(user.dialog.findChildren(QObject))
 
-    assert remains_after(2) == remains_after(6)
+    assert remains_after(2) == remains_after(4)

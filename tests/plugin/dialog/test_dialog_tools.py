@@ -8,15 +8,15 @@ import sys
 from pathlib import Path
 
 import pytest
-from dialog_user import result_groups
+from dialog_user import result_groups, settle
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsProcessingFeatureSourceDefinition,
     QgsProject,
     QgsVectorLayer,
 )
-from qgis.gui import QgsBrowserGuiModel
-from qgis.PyQt.QtWidgets import QApplication, QDialogButtonBox
+from qgis.gui import QgsBrowserGuiModel, QgsProcessingAlgorithmDialogBase
+from qgis.PyQt.QtWidgets import QApplication
 
 import mploc_plugin
 from mploc_plugin.dialog.commands import shell_command
@@ -25,10 +25,13 @@ from mploc_plugin.dialog.tools import tool_titles
 QGIS_PROCESS = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
 
 
+def choose(user, title):
+    next(a for a in user.dialog.more_button.menu().actions() if a.text() == title).trigger()
+
+
 def copy(user, kind):
     QApplication.clipboard().setText("")
-    actions = user.dialog.more_button.menu().actions()
-    next(action for action in actions if action.text() == f"Copy as {kind} Command").trigger()
+    choose(user, f"Copy as {kind} Command")
     return QApplication.clipboard().text()
 
 
@@ -42,21 +45,18 @@ def open_tool(user, monkeypatch):
     for name, module in list(sys.modules.items()):
         if name.startswith("processing.") and hasattr(module, "iface"):
             monkeypatch.setattr(module, "iface", user.dialog.iface)
-    opened = []
 
     def open_one(name):
-        opened.append(user.dialog.tools.open(name))
-        return opened[-1]
+        choose(user, tool_titles()[name])
+        return user.dialog.iface.mainWindow().findChildren(QgsProcessingAlgorithmDialogBase)[-1]
 
-    yield open_one
-    for dialog in opened:
-        dialog.close()
+    return open_one
 
 
 def run_tool(user, dialog, **parameters):
     dialog.setParameters(parameters)
     with user.qtbot.waitSignal(dialog.algorithmFinished, timeout=180_000) as finished:
-        dialog.buttonBox().button(QDialogButtonBox.StandardButton.Ok).click()
+        dialog.runButton().click()
     succeeded, results = finished.args
     assert succeeded
     user.wait()
@@ -154,6 +154,29 @@ def test_each_tool_runs_as_it_opens_and_gives_styled_layers(user, open_tool, nam
     run_tool(user, open_tool(name))
     (group,) = result_groups()
     assert [node.name() for node in group.children()][: len(layers)] == layers
+
+
+def test_a_tool_can_be_closed_while_it_runs(user, open_tool):
+    dialog = open_tool("evaluate")
+    dialog.runButton().click()
+    dialog.close()
+    del dialog
+    settle()
+    user.wait(lambda: bool(result_groups()))
+    assert len(result_groups()[0].findLayers()) == 2
+
+
+def test_stores_come_back_above_an_opportunity_map(user, town, open_tool):
+    root = QgsProject.instance().layerTreeRoot()
+    for name in ("demand", "obstacles", "stores"):  # to the top, one after another
+        old = root.findLayer(town[name])
+        root.insertLayer(0, town[name])
+        old.parent().removeChildNode(old)
+    user.run()
+    run_tool(user, open_tool("opportunity"), CELL_SIZE=0.5)
+    drawn = [layer.name() for layer in root.checkedLayers()]
+    assert drawn[:3] == ["stores", "Net gain from one more store", "obstacles"]
+    assert "demand" not in drawn
 
 
 def test_calibrated_values_come_back_and_can_be_undone(user, open_tool, make_layer):

@@ -1,0 +1,43 @@
+"""The kinds of output, and the name and style that each gets."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from enum import IntEnum
+from typing import Any
+
+from qgis.core import QgsMapLayer
+
+from ..i18n import tr
+from . import area_styles, store_styles
+from .aliases import name_fields
+
+
+class Look(IntEnum):
+    """The kinds of output, from the top of a group to its bottom."""
+
+    SITES = 0
+    SWEEP_SITES = 1
+    RANKING = 2
+    STORES = 3
+    TRADE_AREAS = 4
+    OPPORTUNITY = 5
+    TABLE = 6
+
+
+def style(layer: QgsMapLayer, look: Look, with_new: bool = True) -> None:
+    """Name and style one layer. `with_new`: whether a layer of all stores draws the new ones."""
+    looks: dict[Look, tuple[str, Callable[[Any], None]]] = {
+        Look.SITES: (tr("New stores"), store_styles.sites),
+        Look.SWEEP_SITES: (tr("Sites by p and π"), store_styles.sweep_sites),
+        Look.RANKING: (tr("Cost of closing"), store_styles.ranking),
+        Look.STORES: (tr("Stores"), lambda stores: store_styles.stores(stores, with_new)),
+        Look.TRADE_AREAS: (tr("Trade areas"), area_styles.trade_areas),
+        Look.OPPORTUNITY: (tr("Net gain from one more store"), area_styles.opportunity),
+    }
+    if look in looks:
+        name, apply = looks[look]
+        layer.setName(name)
+        name_fields(layer)
+        apply(layer)
+        layer.triggerRepaint()
