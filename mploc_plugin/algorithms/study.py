@@ -101,7 +101,8 @@ def read_places(
     layer = run.layer(name)
     if layer is None:
         return None
-    label = label if label and layer.fields.lookupField(label) >= 0 else ""
+    if name not in ("COMPETITORS", "CLUSTERS") and layer.fields.lookupField(label) < 0:
+        label = ""  # the competitors' name field is only borrowed by other layers
     places = run.reader.places(layer, projection, run.text(weight), label, id_field(run, name))
     check_count(layer, len(places))  # some providers cannot count beforehand
     if name in ("DEMAND", "CLUSTERS") and places.size is not None and not places.size.any():

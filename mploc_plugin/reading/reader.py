@@ -85,6 +85,8 @@ class Reader:
         size = self.numbers(rows, weight) if weight else None
         if size is not None:
             reason = tr("no value in field “{field}”").format(field=weight)
+            if layer.is_joined(weight):
+                reason += tr(", as when the join finds no row with exactly the same key")
             kept = self._without(rows, kept, np.isnan(size[kept]), reason)
 
         lonlat = geography.to_lonlat(layer, native[kept], rows.fids[kept], self.context)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -26,7 +27,10 @@ from qgis.core import (
 
 from ..i18n import tr
 from .problems import LayerError, listing
+from .text import as_it_looks
 from .text_files import TextFile, guessed_decimals
+
+NAMELESS = re.compile(r"(Field|field_)\d+$")  # what GDAL and QGIS call a column without a heading
 
 
 class Snapshot:
@@ -111,14 +115,24 @@ class Snapshot:
         return LayerError(self.parameter, self.about(message))
 
     def field_index(self, field: str) -> int:
-        index = self.fields.lookupField(field)
-        if index < 0:
-            raise self.error(
-                tr("there is no field “{field}”. Choose one of: {fields}.").format(
-                    field=field, fields=listing(self.fields.names(), 20) or tr("(it has none)")
-                )
+        names, index = self.fields.names(), self.fields.lookupField(field)
+        alike = [i for i, name in enumerate(names) if as_it_looks(name) == as_it_looks(field)]
+        if index >= 0 or len(alike) == 1:
+            return index if index >= 0 else alike[0]
+        message = tr("there is no field “{field}”. Choose one of: {fields}.").format(
+            field=field, fields=listing(names, 20) or tr("(it has none)")
+        )
+        if any(NAMELESS.search(name) for name in names):
+            message += " " + tr(
+                "Some columns have no name: put the names in the first row and, for a "
+                "spreadsheet, set the HEADERS option to FORCE when you add it."
             )
-        return index
+        elif len(self.files) > 1:
+            message += " " + tr("Check too that its joined table opens with the right columns.")
+        raise self.error(message)
+
+    def is_joined(self, field: str) -> bool:
+        return self.fields.fieldOrigin(self.field_index(field)) == QgsFields.FieldOrigin.OriginJoin
 
     def empty_error(self) -> LayerError:
         if self.selection is not None and not self.selection:

@@ -92,7 +92,7 @@ def test_delimited_text_with_semicolons_commas_and_a_byte_order_mark(same, sampl
 
 
 @pytest.mark.parametrize("extension", ["xlsx", "ods"])
-def test_a_spreadsheet_joined_to_geometry(same, sample, make_layer, tmp_path, extension):
+def test_a_spreadsheet_joined_to_geometry(same, run, sample, make_layer, tmp_path, extension):
     codes = [f"T{i:03}" for i in range(40)]
     table = make_layer(None, kind="None", code=codes[::-1], spend=sample.people[::-1])
     sheet = save(table, tmp_path / f"census.{extension}")
@@ -104,6 +104,10 @@ def test_a_spreadsheet_joined_to_geometry(same, sample, make_layer, tmp_path, ex
     assert tracts.addJoin(join)
     results = same(DEMAND=tracts, DEMAND_WEIGHT="census_spend", TRADE_AREAS="TEMPORARY_OUTPUT")
     assert results.column("census_spend", "TRADE_AREAS") == sample.people
+    tracts.dataProvider().changeAttributeValues({3: {tracts.fields().indexOf("code"): "T2"}})
+    parameters = sample.parameters(DEMAND=tracts, DEMAND_WEIGHT="census_spend")
+    (warning,) = run("evaluate", **parameters).warnings
+    assert "(id 3)" in warning and "the join finds no row" in warning
 
 
 def test_unsaved_edits_count_and_stay_unsaved(same, sample, tmp_path):

@@ -87,6 +87,13 @@ def test_a_brand_in_other_capitals_is_pointed_out(run, sample):
     assert "misses 1 feature (id 2) spelled “SÜD”" in warning
 
 
+def test_headings_that_are_padded_or_missing(run, refusal, sample):
+    stores = sample.stores(**{"floor\xa0area ": sample.sizes, "Field3": sample.sizes})
+    parameters = sample.parameters(COMPETITORS=stores, COMPETITOR_WEIGHT="floor area")
+    assert run("evaluate", **parameters)["SHARE"] == pytest.approx(sample.share(), rel=1e-5)
+    assert "first row" in refusal("evaluate", **{**parameters, "COMPETITOR_WEIGHT": "area"})
+
+
 def test_a_shapefile_that_does_not_declare_its_code_page(run, sample, tmp_path):
     save(sample.stores(), tmp_path / "shops.shp", "windows-1252")
     (tmp_path / "shops.cpg").unlink()
