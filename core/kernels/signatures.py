@@ -14,7 +14,7 @@ _VECTOR, _MATRIX, _TABLE = _FLOAT[::1], _FLOAT[:, ::1], types.float32[:, ::1]
 _ROWS = types.NamedTuple([_INT, _FLOAT, _FLOAT] + [_MATRIX] * 6, Rows)
 _FENCE = types.NamedTuple([_MATRIX] * 3 + [_FLOAT] * 2, Fence)
 
-_SIGNATURES: list[tuple[Any, tuple[Any, ...]]] = [
+SIGNATURES: list[tuple[Any, tuple[Any, ...]]] = [
     (columns.fill_home, (_ROWS, _MATRIX)),
     (columns.fill_columns, (_ROWS, _MATRIX, _MATRIX, _MATRIX, _INT, _BOOL, _MATRIX)),
     (slopes.gain_and_slopes, (_ROWS, _MATRIX, _VECTOR, _MATRIX, _INT[:, ::1], _MATRIX)),
@@ -34,6 +34,6 @@ _SIGNATURES: list[tuple[Any, tuple[Any, ...]]] = [
 
 
 def compile_all() -> None:
-    for kernel, signature in _SIGNATURES:
+    for kernel, signature in SIGNATURES:
         kernel.compile(signature)
         kernel.disable_compile()

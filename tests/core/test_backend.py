@@ -24,7 +24,9 @@ print(json.dumps(dict(ready=ready, reason=kernels.reason, share=share, misses=mi
 
 
 def start(folder, **environment):
-    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("NUMBA", "MPLOC", "PYTHON"))}
+    inherited = {
+        k: v for k, v in os.environ.items() if not k.startswith(("NUMBA", "MPLOC", "PYTHON"))
+    }
     command, env = [sys.executable, "-B", "-c", REPORT], {**inherited, **environment}
     done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
@@ -56,7 +58,9 @@ def test_numba_that_imports_but_does_not_compile_falls_back(copy):
 
 def test_the_cache_is_reused_until_it_is_corrupt_or_stale(copy):
     kernels = copy / "mploc_plugin" / "core" / "kernels"
-    (kernels / "__pycache__").touch()  # a file in its place makes the folder unwritable, even to root
+    (
+        kernels / "__pycache__"
+    ).touch()  # a file in its place makes the folder unwritable, even to root
     home = {"XDG_CACHE_HOME": str(copy / "cache")}
 
     def outcome():

@@ -38,7 +38,9 @@ def test_one_store_beats_a_fine_grid_over_the_region(seed):
     market, spacing = random_market(seed), seed % 3
     rings = [ring for part in ISLANDS.geoms for ring in (part.exterior, *part.interiors)]
     rim = [ring.interpolate(t, True).coords[0] for ring in rings for t in np.linspace(0, 1, 300)]
-    grid = [xy for xy in np.random.default_rng(0).uniform(0, 12, (3000, 2)) if ISLANDS.covers(Point(xy))]
+    grid = [
+        xy for xy in np.random.default_rng(0).uniform(0, 12, (3000, 2)) if ISLANDS.covers(Point(xy))
+    ]
     xy = np.array([xy for xy in rim + grid if least_spacing(market, [np.array(xy)]) >= spacing])
     best = opportunity(market, xy).max() / market.demand.weight.sum()
     plan = locate(market, 1, region=ISLANDS, min_spacing=spacing)

@@ -27,7 +27,9 @@ def check_same_plans(executor):
     assert 1 <= counting.with_data <= 6 < 24 <= counting.jobs
     here, there = (sweep(MARKET, [1, 4], [0, 0.5], executor=each) for each in (None, executor))
     assert [row.plan.share for row in here] == [row.plan.share for row in there]
-    here, there = (locate(MARKET, 3, method="multistart", starts=6, executor=e) for e in (None, executor))
+    here, there = (
+        locate(MARKET, 3, method="multistart", starts=6, executor=e) for e in (None, executor)
+    )
     assert here.share == there.share
 
 
@@ -35,7 +37,10 @@ def test_a_dask_cluster_gives_the_same_plans():
     distributed = pytest.importorskip("distributed", reason="needs the dask extra")
     options = {"n_workers": 2, "threads_per_worker": 1, "processes": True, "host": "127.0.0.1"}
     quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with distributed.LocalCluster(**options, **quiet) as cluster, distributed.Client(cluster) as client:
+    with (
+        distributed.LocalCluster(**options, **quiet) as cluster,
+        distributed.Client(cluster) as client,
+    ):
         check_same_plans(client.get_executor())
 
 

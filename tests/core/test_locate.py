@@ -16,7 +16,11 @@ def test_the_share_is_exact_and_no_nudge_improves_it(either_path, make, seed):
     market = make(seed)
     plan = locate(market, 3, [1.0, 2.0, 0.5], effort="quick")
     assert plan.share == pytest.approx(by_hand.share(market, plan.stores), abs=1e-11)
-    assert (plan.status, plan.upper_bound, list(plan.attractiveness)) == ("complete", None, [1, 2, 0.5])
+    assert (plan.status, plan.upper_bound, list(plan.attractiveness)) == (
+        "complete",
+        None,
+        [1, 2, 0.5],
+    )
     for j, angle in itertools.product(range(3), range(6)):
         nudged = plan.sites.copy()
         nudged[j] += 1e-3 * np.array([np.cos(angle), np.sin(angle)])
@@ -73,7 +77,9 @@ def test_sites_land_exactly_on_clusters_and_stacks_are_named(either_path, method
 def test_a_new_store_is_as_large_as_a_typical_one():
     market = random_market(0, chain=3)
     assert locate(market, 1).attractiveness == np.median(market.chain.weight)
-    assert locate(market.replace(chain=None), 1).attractiveness == np.median(market.competitors.weight)
+    assert locate(market.replace(chain=None), 1).attractiveness == np.median(
+        market.competitors.weight
+    )
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "multistart", "starts": 9}, {"min_spacing": 2}])
@@ -124,7 +130,9 @@ def test_listed_sites_equal_enumeration(either_path, seed):
         others = [*itertools.combinations(xy, 2), *itertools.product(xy, market.chain.xy)]
         if min(np.hypot(*(a - b)) for a, b in others) < spacing:
             return 0.0
-        return evaluate(market, Points(xy, listed.weight[list(picks)] if own_sizes else sizes)).share
+        return evaluate(
+            market, Points(xy, listed.weight[list(picks)] if own_sizes else sizes)
+        ).share
 
     best = max(value(picks) for picks in itertools.permutations(range(9), 3) if picks[0] < picks[1])
     plan = locate(market, 3, sizes, candidates=candidates, min_spacing=spacing, prove=True)

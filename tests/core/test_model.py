@@ -35,7 +35,9 @@ def test_every_figure_agrees_with_the_formula(either_path, make, seed):
     before = np.concatenate([group.before for group in groups[:2]])
     assert before == pytest.approx(by_hand.sales(market).sum(0), abs=1e-9)
     assert sum(group.sales.sum() for group in groups) == pytest.approx(result.total)
-    assert result.new.from_chain.sum() == pytest.approx(sum(result.chain.before - result.chain.sales))
+    assert result.new.from_chain.sum() == pytest.approx(
+        sum(result.chain.before - result.chain.sales)
+    )
     assert result.new.from_chain + result.new.from_competitors == pytest.approx(result.new.sales)
 
 
@@ -157,7 +159,9 @@ def test_haslach_agrees_with_the_huff_package(shared, either_path):
     demand = points_in_km(read_rows(shared / "haslach" / "demand.csv"))
     ids = [row["id"] for row in rows["stores"] + rows["new_store"]]
     for case in read_rows(shared / "haslach" / "expected_totals.csv"):
-        old, new = (Points(p.xy, p.weight ** float(case["gamma"])) for p in map(points_in_km, rows.values()))
+        old, new = (
+            Points(p.xy, p.weight ** float(case["gamma"])) for p in map(points_in_km, rows.values())
+        )
         lam = float(case["lambda_km"]) / (1 if case["decay"] == "power" else 2)
         market = Market(demand, old, decay=case["decay"], lam=lam, area=0)
         result = evaluate(market, None if case["scenario"] == "existing" else new)
@@ -168,7 +172,9 @@ def test_haslach_agrees_with_the_huff_package(shared, either_path):
 def test_the_generator_gives_the_instances_of_the_best_known_plans(shared):
     for case in best_known(shared):
         market = benchmark_market(case["n"], case["decay"], case["multipurpose"])
-        assert evaluate(market, case["best_sites"]).share == pytest.approx(case["best_share"], abs=2e-9)
+        assert evaluate(market, case["best_sites"]).share == pytest.approx(
+            case["best_share"], abs=2e-9
+        )
 
 
 @pytest.mark.parametrize(("decay", "before"), [("power", 0.07873), ("exponential", 0.07714)])

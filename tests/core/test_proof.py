@@ -23,7 +23,9 @@ def scorer_for(market, rng):
     """With any reference at all, of any order of magnitude."""
     with Control() as control:
         level = Level.full(market, control)
-    reference = 10.0 ** rng.uniform(-3, 2, level.width) * (rng.random(level.width) < rng.random() * 2)
+    reference = 10.0 ** rng.uniform(-3, 2, level.width) * (
+        rng.random(level.width) < rng.random() * 2
+    )
     return level, Scorer(level, reference)
 
 
@@ -47,7 +49,9 @@ def test_no_site_in_a_box_scores_above_its_bound(either_path, make, seed):
         low = anchor - sides * rng.choice([0.0, 1.0, rng.random(), -0.1], 2)
         high = low + sides
         corners = list(itertools.product(*zip(low, high)))
-        xy = np.vstack([rng.uniform(low, high, (40, 2)), corners, np.clip(kinks(market), low, high)])
+        xy = np.vstack(
+            [rng.uniform(low, high, (40, 2)), corners, np.clip(kinks(market), low, high)]
+        )
         bound = scorer.of_boxes(np.array([[*low, *high]]), size)[0]
         assert scorer.of_sites(place_at(xy, size)).max() <= bound * (1 + 1e-11) + 1e-14
 
@@ -107,7 +111,9 @@ def test_a_proof_from_a_poor_plan_never_cuts_off_the_best(seed):
     region, spacing = RING if seed % 5 == 0 else None, 3.0 * (seed % 7 == 0)
     best = locate(market, p, sizes, region, min_spacing=spacing).share
     for polls in (6, 40, 400):
-        bound, found, closed = prove_from_a_poor_plan(market, p, polls, sizes, region, None, spacing)
+        bound, found, closed = prove_from_a_poor_plan(
+            market, p, polls, sizes, region, None, spacing
+        )
         assert max(best, found) <= bound
     assert not closed or found >= best * (1 - 1e-4)
 
@@ -120,7 +126,10 @@ def test_a_proof_on_listed_sites_finds_what_enumeration_does(seed):
     own, rivals, new = (np.exp(columns(s)) for s in (market.chain, market.competitors, Points(xy)))
     mix = np.outer([1 - market.multipurpose, market.multipurpose], market.demand.weight)
     for picks in map(list, itertools.combinations(range(14), 4)):
-        others = [*itertools.combinations(xy[picks], 2), *itertools.product(xy[picks], market.chain.xy)]
+        others = [
+            *itertools.combinations(xy[picks], 2),
+            *itertools.product(xy[picks], market.chain.xy),
+        ]
         if min(np.hypot(*(a - b)) for a, b in others) >= spacing:
             chain = own.sum(0) + new[picks].sum(0)
             best = max(best, (mix * chain / (chain + rivals.sum(0) + 1e-300)).sum() / mix.sum())
@@ -136,7 +145,9 @@ def test_many_sizes_are_bounded():
 
 
 def test_proofs_close_on_both_paths(either_path):
-    plan = locate(benchmark_market(30, "power", 0.6), 2, 1.0, candidates=kinks(random_market(0)), prove=True)
+    plan = locate(
+        benchmark_market(30, "power", 0.6), 2, 1.0, candidates=kinks(random_market(0)), prove=True
+    )
     assert plan.status == "complete" and plan.gap <= 1e-8
     assert locate(random_market(1), 1, prove=True).gain_gap <= 1e-5
 
