@@ -21,7 +21,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QRectF
 from qgis.PyQt.QtGui import QFont
 
-from mploc_plugin.display.groups import Look, style
+from mploc_plugin.display.looks import Look, style
 
 PAGE = (290, 175)  # mm
 
