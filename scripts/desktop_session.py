@@ -90,6 +90,7 @@ def steps() -> Iterator[int]:
         for layer in (node.layer() for node in group.findLayers())
     ]
     canvas.zoomToFullExtent()
+    canvas.zoomByFactor(1.08)  # room for the labels at the edge
     yield from picture_map("result")
     canvas.setExtent(group.findLayers()[0].layer().extent().buffered(canvas.extent().width() / 15))
     yield from picture_map("sites")

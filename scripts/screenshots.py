@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
+import shutil
 import tempfile
 from pathlib import Path
 from typing import Any
-
-from osgeo import gdal
 
 from .desktop import run_desktop
 from .town import OWN_BRAND, write_town
@@ -20,7 +19,7 @@ def town_case(town: Path) -> dict[str, Any]:
     return {
         "layers": {name: (f"{town}|layername={name}", "ogr") for name in names},
         "colours": {
-            "obstacles": "#f4f6f4",
+            "obstacles": "#e3efe6",
             "clusters": "#7b3fa0",
             "stores": "grey",
             "demand": "wheat",
@@ -37,21 +36,11 @@ def town_case(town: Path) -> dict[str, Any]:
             "CLUSTER_NAME": "name",
             "COUNT": 3,
             "PROVE": True,
-            "MULTIPURPOSE": 0.2,
+            "MULTIPURPOSE": 0.3,
+            "MIN_SPACING": 0.5,
             "EXCLUDE": {"layer": "obstacles"},
         },
     }
-
-
-def shrink(source: Path, target: Path) -> None:
-    """Copy a picture in 256 colours, which makes it about a third of the size."""
-    picture, colours = gdal.Open(str(source)), gdal.ColorTable()
-    bands = [picture.GetRasterBand(i) for i in (1, 2, 3)]
-    gdal.ComputeMedianCutPCT(*bands, 256, colours)
-    small = gdal.GetDriverByName("MEM").Create("", picture.RasterXSize, picture.RasterYSize)
-    small.GetRasterBand(1).SetRasterColorTable(colours)
-    gdal.DitherRGB2PCT(*bands, small.GetRasterBand(1), colours)
-    gdal.GetDriverByName("PNG").CreateCopy(str(target), small, options=["ZLEVEL=9"])
 
 
 def main() -> None:
@@ -59,8 +48,8 @@ def main() -> None:
         folder = Path(scratch)
         print(run_desktop(folder, town_case(write_town(folder / "town.gpkg")))["news"])
         IMAGES.mkdir(exist_ok=True)
-        shrink(folder / "finished.png", IMAGES / "dialog.png")
-        shrink(folder / "result.png", IMAGES / "result.png")
+        shutil.copyfile(folder / "finished.png", IMAGES / "dialog.png")
+        shutil.copyfile(folder / "result.png", IMAGES / "result.png")
 
 
 if __name__ == "__main__":

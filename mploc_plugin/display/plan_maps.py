@@ -18,7 +18,7 @@ from .wording import MINUS, number, percent
 # With more stores in view than this, symbols shrink and the overview names none.
 CROWDED = 60
 MOST_CHANGES_NAMED = 12
-_NAME_COLOURS = {"own": "#0c3b73", "closed": palette.CLOSED, "rival": palette.INK}
+_NAME_COLOURS = {"own": palette.OWN_TEXT, "closed": palette.CLOSED, "rival": palette.INK}
 
 
 def capture_map(plan: PlanSummary) -> Markup:

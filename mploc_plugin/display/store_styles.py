@@ -58,7 +58,7 @@ def stores(layer: QgsVectorLayer, with_new: bool) -> None:
     )
     labels = [
         label('"store"', _is("closed"), palette.CLOSED, 9, 2.5, chief=True),
-        _notable_label(layer, "own", palette.OWN),
+        _notable_label(layer, "own", palette.OWN_TEXT),
         _notable_label(layer, "rival", palette.INK),
     ]
     opens = f'"store" || {_spaced(tr("opens"))}'
@@ -82,7 +82,7 @@ def ranking(layer: QgsVectorLayer) -> None:
             rule(kept, "ELSE", tr("Kept, sized by the cost of closing it")),
         ],
     )
-    set_labels(layer, [label("""'#' || "rank\"""", "", palette.OWN, 9, 2.5)])
+    set_labels(layer, [label("""'#' || "rank\"""", "", palette.OWN_TEXT, 9, 2.5)])
 
 
 def sweep_sites(layer: QgsVectorLayer) -> None:
@@ -90,15 +90,22 @@ def sweep_sites(layer: QgsVectorLayer) -> None:
     if not has_fields(layer, "p", "pi"):
         return
     counts, values = np.unique(column(layer, "p")), np.unique(column(layer, "pi")).tolist()
+    series = [
+        (f'abs("pi" - {value!r}) < 1e-9', f"π = {value:g}", colour)
+        for value, colour in zip(values, palette.series_colours(len(values)))
+    ]
+    sizes = 4.0 + np.arange(len(series)) * min(2.4, 11 / max(len(series), 1))
     plans = []
     for count in counts[::-1]:
         plan = rule(None, f'"p" = {count:g}', f"p = {count:g}")
         plan.setActive(bool(count == counts[-1]))
-        for i, (value, colour) in enumerate(zip(values, palette.series_colours(len(values)))):
-            ring = _ring(4.0 + i * min(2.4, 11 / len(values)), colour)
-            plan.appendChild(rule(ring, f'abs("pi" - {value!r}) < 1e-9', f"π = {value:g}"))
+        for (where, name, colour), size in zip(series, sizes):
+            plan.appendChild(rule(_ring(size, colour), where, name))
         plans.append(plan)
     set_rules(layer, plans)
+    if len(series) > 1:
+        beyond = float(sizes[-1]) / 2
+        set_labels(layer, (label(f"'{n}'", where, c, 8, beyond, True) for where, n, c in series))
 
 
 def _counting_renderer() -> QgsPointClusterRenderer:
@@ -114,7 +121,7 @@ def _counting_renderer() -> QgsPointClusterRenderer:
     renderer = QgsPointClusterRenderer()
     renderer.setEmbeddedRenderer(QgsSingleSymbolRenderer(_new_marker()))
     renderer.setClusterSymbol(several)
-    renderer.setTolerance(4.0)
+    renderer.setTolerance(6.0)
     return renderer
 
 

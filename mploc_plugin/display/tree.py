@@ -56,13 +56,12 @@ class RunGroup:
         node.setCustomProperty(_ORDER, int(look))
         # The ranking repeats the chain's stores, so it waits until it is asked for.
         node.setItemVisibilityChecked(look != Look.RANKING or Look.STORES not in self.looks)
-        if look == Look.SWEEP_SITES:  # unfold the plan that shows, whose rules explain its colours
-            keys = [item.ruleKey() for item in old.layer().renderer().legendSymbolItems()]
-            node.setCustomProperty("expandedLegendNodes", keys[:1])
         self._node.insertChildNode(place, node)
         old.parent().removeChildNode(old)
         if self.looks != {Look.TABLE}:
             self._clear_the_map(root)
+        # The panel can show a new group folded though its node says otherwise; a change wakes it.
+        self._node.setExpanded(False)
         self._node.setExpanded(True)
         return True
 

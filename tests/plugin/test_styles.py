@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from osgeo import gdal
 from qgis.core import (
-    QgsExpression,
     QgsMapRendererSequentialJob,
     QgsMapSettings,
     QgsProcessingContext,
@@ -123,17 +122,13 @@ def test_trade_areas_tell_stores_apart_and_carry_maps_of_capture(make_layer, sha
 
 
 def test_a_sweep_shows_its_largest_plan_first(make_layer):
-    layer = make_layer(ROW, p=[1, 2, 2, 2], pi=[0.0, 0.0, 0.1, 0.1])
+    layer = make_layer(ROW[:3], p=[1, 2, 2], pi=[0.7, 0.0, 0.1])
     style(layer, Look.SWEEP_SITES)
-    plans = layer.renderer().rootRule().children()
-    assert [(rule.label(), rule.active()) for rule in plans] == [("p = 2", True), ("p = 1", False)]
-    context, matches = layer.createExpressionContext(), {}
-    for rule in plans[0].children():
-        for feature in layer.getFeatures():
-            context.setFeature(feature)
-            hit = QgsExpression(rule.filterExpression()).evaluate(context)
-            matches[rule.label()] = matches.get(rule.label(), 0) + hit
-    assert matches == {"π = 0": 2, "π = 0.1": 2}
+    assert draw(layer)[1] == {"π = 0", "π = 0.1"}
+    largest, smaller = layer.renderer().rootRule().children()
+    largest.setActive(False)
+    smaller.setActive(True)
+    assert (smaller.label(), draw(layer)[1]) == ("p = 1", {"π = 0.7"})
 
 
 def test_a_ranking_is_numbered(make_layer):

@@ -76,6 +76,24 @@ def test_a_target_share_on_candidate_sites_along_roads(user, town):
     assert user.run()["SHARE_BEFORE"] != results["SHARE_BEFORE"]
 
 
+def test_a_table_of_costs_decides_the_site(open_dialog, make_layer):
+    def add(shapes, **columns):
+        return QgsProject.instance().addMapLayer(make_layer(shapes, **columns))
+
+    homes = add([(500_000, 5_000_000), (501_000, 5_000_000)], id=["a", "b"])
+    rivals = add([(500_500, 5_001_000)], id=["rival"])
+    sites = add([(500_500, 5_000_100), (500_500, 4_997_000)], id=["near", "quick"])
+    ends, km = ["rival", "near", "quick"] * 2, [2, 4, 1] * 2
+    table = add(None, kind="None", start=list("aaabbb"), end=ends, km=km)
+    user = open_dialog()
+    user.pick(DEMAND=homes, COMPETITORS=rivals, OWN_WAY="None yet", COUNT=1, STUDY_AREA=0)
+    user.pick(CANDIDATES=sites, TRAVEL="As a table of costs says", COST_TABLE=table)
+    assert user.run() is None and "COST_FROM" in user.problems()
+    user.pick(COST_FROM="start", COST_TO="end", COST_VALUE="km")
+    user.pick(DEMAND_ID="id", COMPETITOR_ID="id", CANDIDATE_ID="id")
+    assert user.run()["SHARE"] == pytest.approx(1 / (1 + 1 / 2**2))
+
+
 def test_the_proof_is_said_in_the_dialog_and_the_report(user):
     user.pick(COUNT=1, TIME_LIMIT=20)
     user.form["PROVE"].box.click()
