@@ -19,7 +19,7 @@ from .timing import DECAYS, machine, row, timed
 N, P, M = 20_000, 20, 10
 # For each store and demand point, as the kernel is written: roots, divisions, and multiplications
 # (fused with an addition or not). Additions, comparisons, loads and stores count as free.
-OPERATIONS = {"power": (1, 1 + M / 2 + 1, 6.5 * M + 26), "exponential": (1, 1, 3 * M + 19 + 24)}
+OPERATIONS = {"power": (1, 1 + M / 2, 6.5 * M + 22), "exponential": (1, 1, 3 * M + 18 + 24)}
 _TURNS = 200_000
 
 

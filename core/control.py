@@ -76,10 +76,13 @@ class Control:
             self.status, self.stop[0] = "time_limit", True
         return bool(self.stop[0])
 
-    def resume(self, seconds: float) -> None:
-        """Go on with a new time limit, now that there is a result. A cancel stays in force."""
-        self.deadline = time.monotonic() + seconds
+    def has_result(self) -> None:
+        """From here on a cancel can be answered with a result, so nothing raises `Cancelled`."""
         self._patience = self._give_up = math.inf
+
+    def resume(self, seconds: float) -> None:
+        """Go on with a new time limit. A cancel stays in force."""
+        self.deadline = time.monotonic() + seconds
         if self.status == "time_limit":
             self.status, self.stop[0] = "complete", False
 

@@ -84,9 +84,15 @@ class Shared(Generic[Data]):
         return self._control.executor.submit(_run, *arguments)
 
     def run(
-        self, work: Callable[[Data, Any, Flags], Result], jobs: Sequence[Any]
+        self,
+        work: Callable[[Data, Any, Flags], Result],
+        jobs: Sequence[Any],
+        share_of: Callable[[Result], float | None] | None = None,
     ) -> list[Result | None]:
-        """`work(data, job, stop)` for each job, in order; None for those that a stop cut off."""
+        """`work(data, job, stop)` for each job, in order; None for those that a stop cut off.
+
+        `share_of` tells what share to report for a result, as it comes in.
+        """
         control, results, misses = self._control, dict[int, Result](), [0] * len(jobs)
         if control.stopped():
             return [None] * len(jobs)
@@ -102,6 +108,8 @@ class Shared(Generic[Data]):
                     result = None if future.cancelled() else future.result()
                     if not isinstance(result, _Missing):
                         results[index] = result  # type: ignore[assignment]
+                        if result and share_of and control.watched and not control.stop[0]:
+                            control.report(0.0, share_of(result))
                     elif result.worker in deliveries.values():
                         waiting.append(index)
                     elif not control.stop[0]:

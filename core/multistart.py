@@ -48,6 +48,7 @@ def multistart(task: Task, starts: int, seed: int, control: Control) -> Layout:
     level, none = Level.full(task.market, control), np.empty(0, np.int64)
     spare = task.free_sites(task.market.demand.xy[:1000])
     first = spare[task.first_plan(spare, none)[0]]
+    control.has_result()
     rng, best = np.random.default_rng(seed), (-1.0, first)
     hill = _Hill(level, task.ground.fence(task.market.own.xy), task.attractiveness)
     with Shared(hill, control) as shared:
@@ -55,8 +56,8 @@ def multistart(task: Task, starts: int, seed: int, control: Control) -> Layout:
             count = min(_BATCH, starts - done)
             control.stage(0.05 + 0.95 * (done + count) / starts)
             jobs = [_random_start(task, spare, first, rng) for _ in range(count)]
-            best = max([best, *filter(None, shared.run(_climb, jobs))], key=lambda peak: peak[0])
+            peaks = shared.run(_climb, jobs, lambda peak: level.base + peak[0])
+            best = max([best, *filter(None, peaks)], key=lambda peak: peak[0])
             if control.stopped():
                 break
-            control.report(1.0, level.base + best[0])
     return Layout(*best, none, np.empty(0, bool))

@@ -69,6 +69,7 @@ class Search:
         self.full = Level.full(task.market, control)
         self.levels = [*self._coarse_levels(), self.full]
         control.stage(0.35)
+        self._reported = 0.0
         self.problem = self._state(self.levels[0])
 
     def _coarse_levels(self) -> list[Level]:
@@ -104,6 +105,10 @@ class Search:
         )
         pool = task.pool(level.pulls, self._demand_sites(level))
         first, is_open = task.first_plan(pool.sites[:, :2], costs.argsort(kind="stable"))
+        self.control.has_result()
+        if self.control.watched and not len(task.closable):
+            stores = task.placed(self.full.pulls, pool.sites[first, :2], first)
+            self.control.report(0.0, self.full.base + self.full.gain(self.full.held(stores)))
         table = shortlist(level, pool, first, task.sizes, task.ground.spacing, self.control)
         held = np.einsum("j,jr", task.sizes, table.pulls[: task.p]) + closable[is_open].sum(0)
         start = Layout(level.gain(held), table.xy[: task.p], np.arange(task.p), is_open)
@@ -123,6 +128,12 @@ class Search:
         kicks *= min(1.0, _TERMS / terms) ** 0.5 * (1.0 if pulls.compiled else 0.15)
         return int(np.ceil(kicks / (effort.walks * effort.rounds)))
 
+    def _share_if_best(self, layouts: list[Layout]) -> float | None:
+        if layouts[0].gain <= self._reported:
+            return None
+        self._reported = layouts[0].gain
+        return self.full.base + self.refine(self.full, layouts[0], 0).gain
+
     def run(self, seed: int) -> Layout:
         """The best plan found. Its `picks` index the task's listed sites."""
         control, effort, kicks, near = self.control, self.effort, self._kicks(), self.problem.near
@@ -135,17 +146,16 @@ class Search:
                 jobs = [
                     _Job(start, [seed, round_, k], kicks, reads) for k, start in enumerate(starts)
                 ]
-                walks = [walk for walk in shared.run(_walk, jobs) if walk]
+                walks = [walk for walk in shared.run(_walk, jobs, self._share_if_best) if walk]
                 found = best_distinct([*found, *sum(walks, [])], effort.finalists, near)
                 if control.stopped():
                     break
-                if control.watched:
-                    control.report(1.0, self.full.base + self.refine(self.full, found[0], 0).gain)
                 # The better half goes on, each in two directions.
                 leaders = best_distinct([walk[0] for walk in walks], effort.walks // 2, near)
                 starts = [leaders[k % len(leaders)] for k in range(effort.walks)]
         if not found:  # stopped before any walk: a greedy plan is the least to give
-            found = _walk(self.problem, _Job(None, [seed, 0, 0], 0, 0), control.stop)
+            greedy = _walk(self.problem, _Job(None, [seed, 0, 0], 0, 0), control.stop)
+            found = best_distinct([*greedy, self.problem.start], 1, near)
         control.stage(1.0)
         best = self.finish(found)
         return (

@@ -12,6 +12,12 @@ from .lanes import LANES, exp, inlined, kernel, load, log, minimum, splat, sqrt,
 
 
 @inlined
+def entry(array: Floats, row: int, column: int) -> float:
+    """array[row, column], without the test for a negative index."""
+    return array[np.uintp(row), np.uintp(column)]
+
+
+@inlined
 def reach(place: Floats, i: int, x: float, y: float) -> Any:
     """Corrected distances from the block of demand at `i` to (x, y)."""
     dx, dy = load(place, 0, i) - x, load(place, 1, i) - y
@@ -82,7 +88,7 @@ def fill_columns(
     straight lines to the demand. `out` is (k, kinds · width). With `logs`, which only the
     logarithmic modes offer, it gets the pulls' logarithms.
     """
-    weight, m = rows.clusters[2], legs.shape[1]
+    stops, m = rows.clusters, legs.shape[1]
     width = out.shape[1] // len(rows.scale)
     home, fades = home_space(rows), np.empty(legs.shape)
     if rows.mode == FACTORED:
@@ -102,10 +108,10 @@ def fill_columns(
             if rows.mode == SQUARE:
                 single = scale1 * (0.25 * size) / (r * r)
                 for c in range(0, m, 2):  # two terms share one division
-                    a = r + legs[j, c] + load(home, first + c, 0)
-                    b = r + legs[j, c + 1] + load(home, first + c + 1, 0)
+                    a = r + entry(legs, j, c) + load(home, first + c, 0)
+                    b = r + entry(legs, j, c + 1) + load(home, first + c + 1, 0)
                     a, b = a * a, b * b
-                    multi += (b * weight[c] + a * weight[c + 1]) / (a * b)
+                    multi += (b * entry(stops, 2, c) + a * entry(stops, 2, c + 1)) / (a * b)
                 multi *= scale2 * size
             elif rows.mode == FACTORED:
                 fade = exp(r * -rows.lam)

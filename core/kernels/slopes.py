@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Indices
 from ..rows import FACTORED, LARGEST_LOG, POWER, SQUARE, Rows
-from .columns import find_home, home_space, log_decay
+from .columns import entry, find_home, home_space, log_decay
 from .lanes import (
     LANES,
     exp,
@@ -30,25 +30,36 @@ _TINY = 1e-150
 
 
 @inlined
+def _trips(r: Any, legs: Floats, j: int, c: int, home: Floats, first: int) -> tuple[Any, Any, Any]:
+    """The tours by cluster `c` and the next, and one division that serves for both."""
+    a = r + entry(legs, j, 3 * c) + load(home, first + c, 0)
+    b = r + entry(legs, j, 3 * c + 3) + load(home, first + c + 1, 0)
+    return a, b, 1.0 / (a * b)
+
+
+@inlined
 def _square(
     rows: Rows, r: Any, legs: Floats, j: int, near: int, home: Floats, first: int
 ) -> tuple[Any, Any, Any, Any, Any]:
     """Σ B/t², then Σ B/t³ alone, along x and y, and for the nearest cluster."""
-    weight = rows.clusters
-    pull = fall = along_x = along_y = splat(0.0)
-    for c in range(0, weight.shape[1], 2):  # two terms share one division
-        a = r + legs[j, 3 * c] + load(home, first + c, 0)
-        b = r + legs[j, 3 * c + 3] + load(home, first + c + 1, 0)
-        both = 1.0 / (a * b)
+    weight, m = rows.clusters, rows.clusters.shape[1]
+    pull = fall = along_x = along_y = cone = splat(0.0)
+    coming = _trips(r, legs, j, 0, home, first)
+    for pair in range(m >> 1):
+        c = 2 * pair
+        a, b, both = coming
+        if c + 2 < m:  # one pair ahead, as for the distances
+            coming = _trips(r, legs, j, c + 2, home, first)
         a, b = both * b, both * a
-        pull_a, pull_b = a * a * weight[2, c], b * b * weight[2, c + 1]
+        pull_a, pull_b = a * a * entry(weight, 2, c), b * b * entry(weight, 2, c + 1)
         a, b = a * pull_a, b * pull_b
         pull += pull_a + pull_b
         fall += a + b
-        along_x = along_x + a * legs[j, 3 * c + 1] + b * legs[j, 3 * c + 4]
-        along_y = along_y + a * legs[j, 3 * c + 2] + b * legs[j, 3 * c + 5]
-    a = r + legs[j, 3 * near] + load(home, first + near, 0)
-    return pull, fall, along_x, along_y, weight[2, near] / (a * a * a)
+        along_x += a * entry(legs, j, 3 * c + 1) + b * entry(legs, j, 3 * c + 4)
+        along_y += a * entry(legs, j, 3 * c + 2) + b * entry(legs, j, 3 * c + 5)
+        if pair == near >> 1:
+            cone = a if c == near else b
+    return pull, fall, along_x, along_y, cone
 
 
 @inlined
@@ -59,10 +70,10 @@ def _factored(
     pull = along_x = along_y = splat(0.0)
     for c in range(rows.clusters.shape[1]):
         back = load(home, first + c, 0)
-        pull += back * legs[j, 3 * c]
-        along_x += back * legs[j, 3 * c + 1]
-        along_y += back * legs[j, 3 * c + 2]
-    return pull, pull, along_x, along_y, load(home, first + near, 0) * legs[j, 3 * near]
+        pull += back * entry(legs, j, 3 * c)
+        along_x += back * entry(legs, j, 3 * c + 1)
+        along_y += back * entry(legs, j, 3 * c + 2)
+    return pull, pull, along_x, along_y, load(home, first + near, 0) * entry(legs, j, 3 * near)
 
 
 @inlined
@@ -72,14 +83,14 @@ def _general(
     """As `_square`, for any decay, already scaled."""
     pull = fall = along_x = along_y = cone = splat(0.0)
     for c in range(rows.clusters.shape[1]):
-        trip = r + legs[j, 3 * c] + load(home, first + c, 0)
+        trip = r + entry(legs, j, 3 * c) + load(home, first + c, 0)
         term = exp(minimum(log_decay(rows, trip) + scale, LARGEST_LOG)) * rows.clusters[2, c]
         pull += term
         if rows.mode == POWER:
             term /= maximum(trip, 1e-100)
         fall += term
-        along_x += term * legs[j, 3 * c + 1]
-        along_y += term * legs[j, 3 * c + 2]
+        along_x += term * entry(legs, j, 3 * c + 1)
+        along_y += term * entry(legs, j, 3 * c + 2)
         if c == near:
             cone = term
     return pull, fall, along_x, along_y, cone
@@ -97,6 +108,14 @@ def _write_legs(rows: Rows, sites: Floats, legs: Floats) -> None:
                 leg = np.exp(-rows.lam * leg)
                 unit *= leg
             legs[j, 3 * c], legs[j, 3 * c + 1], legs[j, 3 * c + 2] = leg, dx * unit, dy * unit
+
+
+@inlined
+def _distance(x: Any, y: Any, h: Any, sites: Floats, j: int) -> tuple[Any, Any]:
+    """The corrected distance to store `j`, and its inverse."""
+    dx, dy = x - sites[j, 0], y - sites[j, 1]
+    r = sqrt(dx * dx + (dy * dy + h))
+    return r, 1.0 / maximum(r, _TINY)
 
 
 @inlined
@@ -134,15 +153,12 @@ def gain_and_slopes(
         all1 = all2 = splat(0.0)
         if len(held):
             all1, all2 = load(held, 0, i), load(held, last, i)
-        # Distances first: a loop of their own lets the slow square roots overlap.
-        for j in range(p):
-            dx, dy = x - sites[j, 0], y - sites[j, 1]
-            r = sqrt(dx * dx + (dy * dy + h))
-            store(kept, j * _KEPT + _SINGLE, 0, r)
-            store(kept, j * _KEPT + _INVERSE, 0, 1.0 / maximum(r, _TINY))
+        coming = _distance(x, y, h, sites, 0)
         for j in range(p):
             row, size, near = j * _KEPT, sizes[j], nearest[j, 0]
-            r, inverse = load(kept, row + _SINGLE, 0), load(kept, row + _INVERSE, 0)
+            # One store ahead, so that the slow divider works beside the multipliers.
+            (r, inverse), coming = coming, _distance(x, y, h, sites, min(j + 1, p - 1))
+            store(kept, row + _INVERSE, 0, inverse)
             pull = fall = along_x = along_y = cone = splat(0.0)
             if rows.mode == SQUARE:
                 single = inverse * inverse * scale1 * (0.25 * size)

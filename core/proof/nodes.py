@@ -31,6 +31,7 @@ class Node:
     groups: list[Group]
     reference: Floats
     depth: int = 0
+    guides: bool = False  # whether siblings wait for `first_pass`
     solved: bool = False
     cut: Cut | None = None
     # From the first pass, while no item had been dropped: for bounding this node's siblings.
@@ -67,7 +68,13 @@ class Bounder:
         relaxed = relaxation.solve(node.reference, enough, *steps)
         ends = np.cumsum([len(group.spots) for group in groups])[:-1]
         node.groups = [g._replace(mass=m) for g, m in zip(groups, np.split(relaxed.mass, ends))]
-        node.reference = relaxed.scorer.pulls
+        node.reference = relaxed.reference
+        if node.guides and node.first_pass is None and relaxation.depends_on_counts:
+            paired = Relaxation(self.level, node.groups, columns, True).solve(
+                node.reference, 0, 0, 0
+            )
+            scored = zip(node.groups, np.split(paired.scores, ends))
+            node.first_pass = paired.scorer.constant, [g._replace(scores=s) for g, s in scored]
         if spotted and relaxed.bound > self.target:
             node.cut = relaxation.cut()
             parts = np.count_nonzero((relaxed.mass > 0.1) & (relaxed.mass < 0.9))
@@ -108,7 +115,8 @@ class Bounder:
             )
             groups.append(self._with_spots(group, spots, scores, known[g]))
         node.groups = groups
-        node.first_pass = node.first_pass or (scorer.constant, groups)
+        if node.guides and node.first_pass is None:
+            node.first_pass = scorer.constant, groups
         return scorer.constant + sum(group.top(group.count).sum() for group in groups)
 
     def _drop_items(self, node: Node, bound: float) -> list[Group] | None:

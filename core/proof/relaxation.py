@@ -33,12 +33,16 @@ class Relaxed(NamedTuple):
     scorer: Scorer
     scores: Floats
     mass: Floats
+    reference: Floats
 
 
 class Relaxation:
     """The groups' stores spread over their spots, whose pulls are `columns`."""
 
-    def __init__(self, level: Level, groups: list[Group], columns: Floats) -> None:
+    def __init__(
+        self, level: Level, groups: list[Group], columns: Floats, paired: bool = False
+    ) -> None:
+        """If `paired`, bounds hold however the first two groups share their stores."""
         self._level, self._columns, self._kernels = level, columns, level.pulls.kernels.bounds
         self._once = groups[0].listed
         self._counts = np.array([group.count for group in groups])
@@ -51,6 +55,23 @@ class Relaxation:
         self._tops = (rank < count) * 1.0 if self._once else (rank == 0) * count * 1.0
         self._mass = self._shared_out(np.concatenate([group.mass for group in groups]), 6)
         self._slack: tuple[Indices, Floats] | None = None
+        self._certain: Floats | None = None
+        if self._once and all(len(group.spots) == len(group.items) for group in groups):
+            self._set_aside_certain_pulls(lengths, paired)
+
+    def _set_aside_certain_pulls(self, lengths: list[int], paired: bool) -> None:
+        """A store pulls at least as the weakest site of its group. That part is never split."""
+        parts = np.split(self._columns, np.cumsum(lengths)[:-1])
+        least = np.array([part.min(0) for part in parts])
+        if paired:
+            least[:2] = least[:2].min(0)
+        self._certain = (self._counts[:, None] * least).sum(0)
+        self._columns = self._columns - least[self._group]
+        self._columns *= 1.0 / (1.0 + self._certain)
+
+    @property
+    def depends_on_counts(self) -> bool:
+        return self._certain is not None
 
     def _per_group(self, values: Floats) -> Floats:
         return np.bincount(self._group, values, len(self._counts))
@@ -70,10 +91,10 @@ class Relaxation:
         return _clip(mass, _LEAST_MASS, 1.0)
 
     def at(self, reference: Floats) -> Relaxed:
-        scorer = Scorer(self._level, reference)
+        scorer = Scorer(self._level, reference, self._certain)
         scores = scorer.of_columns(self._columns)
         tops = scores[np.lexsort((-scores, self._group))] @ self._tops
-        return Relaxed(scorer.constant + tops, scorer, scores, self._mass)
+        return Relaxed(scorer.constant + tops, scorer, scores, self._mass, reference)
 
     def _pulled(self, reference: Floats) -> Floats:
         """Rows: Σ mass · min(u, V), and the mass on pulls beyond V."""
@@ -100,7 +121,7 @@ class Relaxation:
         pulled, beyond = self._pulled(reference)
         give = 1.0 / (np.maximum(1.0 - beyond, 0.0) + 0.3)  # how far V follows the mass
         left = 1.0 / (1.0 + reference)
-        weight = 2.0 * self._level.worth[0] * left * left * left * give
+        weight = 2.0 * now.scorer.worth * left * left * left * give
         padded, drift = np.zeros((len(moving), whole_blocks(len(moving)))), np.empty(len(moving))
         rows = np.stack([reference, np.sqrt(weight), pulled - reference])
         self._kernels.fill_overlaps(self._columns, moving, rows, padded, drift)
@@ -119,6 +140,10 @@ class Relaxation:
 
     def solve(self, reference: Floats, enough: float, plain: int, steps: int) -> Relaxed:
         """The least bound met in `plain` and then Newton steps. Ends early at `enough`."""
+        if self._certain is not None:
+            most = self._pulled(np.full(len(reference), MOST_REFERENCE))[0]
+            reference = _clip((reference - self._certain) / (1.0 + self._certain), 0.1 * most, most)
+            reference = _clip(reference, LEAST_REFERENCE, MOST_REFERENCE)
         best = now = self.at(reference)
         pace, stalled = _PACE, 0
         for step in range(plain + steps):
@@ -131,7 +156,12 @@ class Relaxation:
                 slow = abs(last.bound - now.bound) < 0.02 * (best.bound - enough)
                 stalled = stalled + 1 if slow else 0
             best = min(best, now, key=lambda each: each.bound)
-        return best._replace(mass=self._mass)
+        reference = best.scorer.pulls
+        if self._certain is not None:
+            reference = np.minimum(
+                self._certain + reference * (1.0 + self._certain), MOST_REFERENCE
+            )
+        return best._replace(mass=self._mass, reference=reference)
 
     def cut(self) -> Cut | None:
         """The disc that holds part of a store, and resists holding all or none of it most."""

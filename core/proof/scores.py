@@ -23,12 +23,17 @@ def _capped(scores: Floats) -> Floats:
 class Scorer:
     """The gain of any plan is at most `constant` plus the scores of its stores."""
 
-    def __init__(self, level: Level, pulls: Floats) -> None:
-        """`pulls` (width,) are the reference V: any from 0 to 1e12 will do."""
-        self._level, self._kernels = level, level.pulls.kernels.bounds
-        reference = np.stack([pulls, (pulls / (1.0 + pulls)) ** 2, level.worth[0]])
-        self.constant = float((reference[1] * reference[2]).sum())
-        self.pulls, self._reference = pulls, reference
+    def __init__(self, level: Level, pulls: Floats, certain: Floats | None = None) -> None:
+        """`pulls` (width,) are the reference V: any from 0 to 1e12 will do.
+
+        With pulls that every plan is `certain` to have, V and the columns scored are what comes
+        on top of those, in units of 1 + `certain`.
+        """
+        self._level, self._kernels, self.pulls = level, level.pulls.kernels.bounds, pulls
+        self.worth = level.worth[0] if certain is None else level.worth[0] / (1.0 + certain)
+        self._reference = np.stack([pulls, (pulls / (1.0 + pulls)) ** 2, self.worth])
+        taken = self._reference[1] if certain is None else self._reference[1] + certain
+        self.constant = float((taken * self.worth).sum())
 
     @cached_property
     def _runs(self) -> list[tuple[slice, Floats]]:

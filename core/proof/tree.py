@@ -112,9 +112,9 @@ class Tree:
                 groups = [group for group in pair if group.count] + rest
                 child = Node(node.bound, groups, (guide or node).reference, node.depth + 1)
                 if guide is None:
-                    guide = child
+                    guide, child.guides = child, 0 < k < count and k != counts[-1]
                     self._solve(child)
-                elif guide.first_pass is not None and len(guide.first_pass[1]) == len(rest) + 2:
+                elif guide.first_pass is not None:
                     # The guide's scores bound any other sharing between the same two parts.
                     constant, scored = guide.first_pass
                     shares = [k, count - k, *(group.count for group in rest)]
@@ -122,7 +122,7 @@ class Tree:
                     child.bound = min(child.bound, constant + tops)
                 children.append(child)
         for child in children:
-            child.first_pass = None
+            child.guides, child.first_pass = False, None
         return children
 
     def prove(self) -> float:
