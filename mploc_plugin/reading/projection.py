@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import struct
+import threading
 
 import numpy as np
 from qgis.core import (
@@ -15,6 +16,9 @@ from qgis.core import (
     QgsUnitTypes,
 )
 from qgis.PyQt.QtGui import QTransform
+
+from ..core import InputError
+from ..i18n import tr
 
 EARTH_RADIUS = 6371.0  # km
 LINE_HEADER = struct.Struct("<BII")  # WKB: byte order, type, number of points
@@ -54,6 +58,23 @@ def directions(lonlat: np.ndarray) -> np.ndarray:
     return np.column_stack([ring * np.cos(lon), ring * np.sin(lon), np.sin(lat)])
 
 
+def _centred_crs(
+    longitude: float, latitude: float, context: QgsCoordinateTransformContext
+) -> QgsCoordinateReferenceSystem:
+    """When a thread ends, QGIS empties the cached CRSs that it made, but still calls them valid.
+
+    So each thread names its own, and a later thread with the same number tries the next name.
+    """
+    for attempt in range(100):
+        crs = QgsCoordinateReferenceSystem.fromProj(
+            f"+proj=laea +lat_0={latitude} +lon_0={longitude} +datum=WGS84 +units=m +no_defs "
+            f"+title=mploc{threading.get_native_id()}x{attempt}"
+        )
+        if QgsCoordinateTransform(wgs84(), crs, context).isValid():
+            break
+    return crs
+
+
 class LocalProjection:
     """Lambert's azimuthal equal-area projection about the mean of the given points.
 
@@ -68,10 +89,7 @@ class LocalProjection:
         x, y, z = directions(lonlat[:: len(lonlat) // 10_000 + 1]).mean(axis=0)
         self.longitude = round(math.degrees(math.atan2(y, x)), 2)
         self.latitude = round(math.degrees(math.atan2(z, math.hypot(x, y))), 2)
-        self.crs = QgsCoordinateReferenceSystem.fromProj(
-            f"+proj=laea +lat_0={self.latitude} +lon_0={self.longitude} "
-            "+datum=WGS84 +units=m +no_defs"
-        )
+        self.crs = _centred_crs(self.longitude, self.latitude, context)
         # Set once the demand is read: km from the centre to its farthest point, and any reason
         # to think that it is misplaced, which would explain why other layers miss it.
         self.radius = 0.0
@@ -137,5 +155,8 @@ class LocalProjection:
         if key not in self._transforms:
             route = [self.crs, wgs84(), crs] if back else [crs, wgs84(), self.crs]
             steps = [QgsCoordinateTransform(a, b, self.context) for a, b in zip(route, route[1:])]
+            if not all(step.isValid() for step in steps):  # it would pass degrees on as metres
+                message = tr("QGIS cannot convert from {crs}. Check the CRS, or restart QGIS.")
+                raise InputError(message.format(crs=crs.authid() or crs.description()))
             self._transforms[key] = [step for step in steps if not step.isShortCircuited()]
         return self._transforms[key]
