@@ -75,17 +75,16 @@ def bound_sentences(share_before: float, share: float, upper_bound: float) -> li
             bound=_hundredths(bound, decimals, math.ceil) + "%", share=percent(share, decimals)
         )
     ]
-    most = bound - Fraction(share_before)
-    if most > SAME_SHARE:
-        gap = min(Fraction(1), (bound - Fraction(share)) / most)
+    gain, most = Fraction(share) - Fraction(share_before), bound - Fraction(share_before)
+    if gain > SAME_SHARE:
+        gap = most / gain - 1  # as `Plan.gain_gap`
         gap_decimals = 1 if gap >= 0.001 else 3
         sentences.append(
             tr(
-                "No plan can gain more than {most} points. This one has at least {part} of the "
-                "best possible gain: a gap of at most {gap}."
+                "No plan can gain more than {most} points, which is at most {gap} more than this "
+                "one gains."
             ).format(
                 most=_hundredths(most, decimals, math.ceil),
-                part=_hundredths(1 - gap, gap_decimals, math.floor) + "%",
                 gap=_hundredths(gap, gap_decimals, math.ceil) + "%",
             )
         )

@@ -16,8 +16,7 @@ def test_the_bound_is_said_in_words_with_the_gap_on_the_gain():
     assert plan_sentences(0.30, 0.411, 0.41201) == [
         "The chain's share rises from 30.0% to 41.1% (+11.1 points).",
         "No plan can capture more than 41.3%; this one captures 41.1%.",
-        "No plan can gain more than 11.3 points. This one has at least 99.0% of the best "
-        "possible gain: a gap of at most 1.0%.",
+        "No plan can gain more than 11.3 points, which is at most 1.0% more than this one gains.",
     ]
 
 
@@ -30,12 +29,11 @@ def test_rounding_never_makes_a_proof_claim_too_much():
         on_share, on_gain = bound_sentences(before, share, bound)
         before, share, bound = map(Fraction, (before, share, bound))
         said_bound, said_share = figures(on_share)
-        most, part, gap = figures(on_gain)
+        most, gap = figures(on_gain)
         assert bound <= said_bound <= bound + Fraction(1, 1000)
         assert said_share <= said_bound
         assert most >= bound - before
-        assert part <= (share - before) / (bound - before)
-        assert gap == 1 - part
+        assert 0 <= gap - (bound - share) / (share - before) <= Fraction(1, 1000)
 
 
 def test_a_small_gap_does_not_read_as_none():
