@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
+from functools import partial
 
 import numba
 import numpy as np
@@ -62,6 +64,23 @@ def _vector_part(kernel) -> str:
     return f"{packed} packed and {scalar} scalar arithmetic instructions, on {widest}"
 
 
+def evaluation(decay: str) -> Callable[[], float]:
+    """One call of the kernel, at random sites."""
+    with Control() as control:
+        rows = Level.full(benchmark_market(N, decay, 0.6), control).rows
+    sites, nearest = np.random.default_rng(0).uniform(0, 10, (P, 2)), np.zeros((P, 2), np.int64)
+    arguments = (
+        rows,
+        sites,
+        np.ones(P),
+        NO_MATRIX,
+        nearest,
+        np.empty((P, 5)),
+        np.empty((0, 0), "f4"),
+    )
+    return partial(backend().slopes.gain_and_slopes, *arguments)
+
+
 def main() -> None:
     kernel = backend().slopes.gain_and_slopes
     each = [
@@ -71,11 +90,7 @@ def main() -> None:
     row("Root, division, multiply-add", ", ".join(f"{1e9 * t:.3f} ns" for t in each))
     row(f"Kernel code under numba {numba.__version__}", _vector_part(kernel))
     for decay in DECAYS:
-        with Control() as control:
-            rows = Level.full(benchmark_market(N, decay, 0.6), control).rows
-        sites, nearest = np.random.default_rng(0).uniform(0, 10, (P, 2)), np.zeros((P, 2), np.int64)
-        arguments = rows, sites, np.ones(P), NO_MATRIX, nearest, np.empty((P, 5))
-        seconds = _best(lambda arguments=arguments: kernel(*arguments), 200)
+        seconds = _best(evaluation(decay), 400)
         roots, divisions, products = N * P * np.multiply(OPERATIONS[decay], each)
         # The divider works beside the multipliers, so the limit is the busier of the two.
         ratio = seconds / max(roots + divisions, products)

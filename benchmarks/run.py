@@ -10,6 +10,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -24,6 +25,12 @@ from .cases import NEW_YORK_SIZE, best_known, clumped, new_york, reference_data
 from .timing import DECAYS, machine, median_seconds, row, timed
 
 THREADS = 2
+_PEAK_MEMORY = """
+from benchmarks.cases import clumped
+from mploc_plugin.core import locate
+locate(clumped(10**6, {decay!r}), 20, threads={threads})
+print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+"""
 
 
 def solve(market: Market, p: int, size: float = 1.0, threads: int = THREADS, **options):
@@ -70,13 +77,27 @@ def threads(_options: argparse.Namespace) -> None:
         with PoolExecutor(count) as pool:
             solve(market, 20, threads=count, executor=pool)
 
+    def bare(count: int) -> None:
+        """Nothing but the kernel, twice: what this machine allows at the moment."""
+        with ThreadPoolExecutor(count) as pool:
+            list(pool.map(lambda _: [evaluation() for _ in range(100)], range(2)))
+
+    evaluation = kernel.evaluation("power")
     for decay in DECAYS:
         market = benchmark_market(20_000, decay, 0.6)
-        ways = {"threads": lambda count, market=market: solve(market, 20, threads=count)}
-        for name, way in {**ways, "QThreadPool": partial(in_qt, market)}.items():
-            one, two = (median_seconds(partial(way, count), 7) for count in (1, 2))
+        ways = {
+            "threads": lambda count, market=market: solve(market, 20, threads=count),
+            "QThreadPool": partial(in_qt, market),
+            "the bare kernel": bare,
+        }
+        # In turn, so that a change in the machine's load falls on all alike.
+        turns = [
+            [[timed(partial(way, n))[0] for n in (1, 2)] for way in ways.values()] for _ in range(9)
+        ]
+        for name, (one, two) in zip(ways, np.median(turns, axis=0)):
+            target = () if name == "the bare kernel" else ("1.7 times", one / two >= 1.7)
             measured = f"{one:.2f} s and {two:.2f} s: {one / two:.2f} times"
-            row(f"Two against one, {name}, {decay}", measured, "1.7 times", one / two >= 1.7)
+            row(f"Two against one, {name}, {decay}", measured, *target)
 
 
 def city(_options: argparse.Namespace) -> None:
@@ -120,11 +141,8 @@ def scale(_options: argparse.Namespace) -> None:
             "12 times",
             large <= 12 * small,
         )
-        (peak,) = _in_new_process(
-            "import re; from benchmarks.cases import clumped; from mploc_plugin.core import locate\n"
-            f"locate(clumped(10**6, {decay!r}), 20, threads={THREADS})\n"
-            "print(int(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1]) / 2**20)"
-        )
+        (kibibytes,) = _in_new_process(_PEAK_MEMORY.format(decay=decay, threads=THREADS))
+        peak = kibibytes / 2**20
         row("  peak memory of the process", f"{peak:.2f} GiB", "2 GiB", peak < 2)
 
 

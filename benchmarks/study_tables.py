@@ -55,7 +55,7 @@ def _findings(results: Results) -> dict[str, str]:
             text = ", ".join(f"{part:.0%}" for part in parts)
         found[f"Sites exactly on a cluster at π = 0, 0.2, … 1, {decay}"] = text
     pairs = [
-        (share[n, "exponential", *rest], s) for (n, d, *rest), s in share.items() if d == "power"
+        (share[n, "exponential", mix, p], s) for (n, d, mix, p), s in share.items() if d == "power"
     ]
     found["Exponential above power"] = _count([high > low for high, low in pairs])
     found["Share rises at every step of π (series in π)"] = _count(rising)

@@ -28,6 +28,8 @@ class Backend:
         self.slopes = module("slopes" if compiled else "plain")
         self.ascent = module("ascent")
         self.picks = module("picks")
+        self.moves = module("moves")
+        self.wander = module("wander")
         self.bounds = module("bounds")
 
 

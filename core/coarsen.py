@@ -20,7 +20,9 @@ class _Cells:
     """Points grouped into cells. `sums` rows: weight, and weight times x, y, x², y², h."""
 
     def __init__(self, moments: Floats, cell: Indices, count: int) -> None:
-        self.sums = np.array([np.bincount(cell, moment, count) for moment in moments])
+        self.sums: Floats = np.array(
+            [np.bincount(cell, moment, count) for moment in moments], np.float64
+        )
         means = self.sums[1:] / np.maximum(self.sums[0], 1e-300)
         self.centre, self.correction = means[:2], means[4]
         self.spread = np.maximum(means[2:4] - self.centre**2, 0.0)
@@ -53,7 +55,7 @@ def _split(moments: Floats, xy: Floats, sizes: Sequence[int]) -> Iterator[_Cells
 
 
 def coarsen(
-    demand: Points, correction: Floats, sizes: Sequence[int]
+    demand: Points, correction: Floats, sizes: Sequence[int], threads: int = 1
 ) -> Iterator[tuple[Points, Floats]]:
     """For each of the rising `sizes`: at most that many cell centres, and their corrections."""
     live = demand.weight > 0
@@ -67,7 +69,7 @@ def coarsen(
         moments, xy = levels[grain[0]].sums, levels[grain[0]].centre
     for _ in range(_ROUNDS):
         centres = levels[sizes[0]].centre.T
-        nearest = cKDTree(centres).query(xy.T)[1]
+        nearest = cKDTree(centres).query(xy.T, workers=threads)[1]
         levels[sizes[0]] = _Cells(moments, nearest, len(centres)).filled()
     for size in sizes:
         cells = levels[size]

@@ -5,11 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from . import formula
-from .arrays import Floats, Singles
+from .arrays import Flags, Floats, Singles
 from .control import Control
 from .market import Market
 from .points import Points
-from .pulls import Placed, Pulls
+from .pulls import NO_MATRIX, Placed, Pulls
+from .rows import Fence
+
+_TOLERANCE = 1e-11  # of the gain, for a final climb
 
 
 class Level:
@@ -80,6 +83,24 @@ class Level:
         narrow = self.pulls.kernels.picks.narrow
         for some, tile in self.pulls.tiles(stores, self.rows, slice(0, self.pulls.padded)):
             narrow(tile.reshape(-1, tile.shape[2]), into, some.start, 0, self.pulls.kinds)
+
+    def climb(
+        self,
+        fence: Fence,
+        sites: Floats,
+        sizes: Floats,
+        stop: Flags,
+        held: Floats | None = None,
+        steps: int = 500,
+        needed: float = -np.inf,
+    ) -> tuple[float, Floats]:
+        """The gain and the sites after climbing from `sites`, beside the pulls `held`."""
+        sites, none = sites.copy(), np.empty((0, 0), np.float32)
+        there = NO_MATRIX if held is None else held.reshape(self.rows.worth.shape)
+        limits = _TOLERANCE, needed, steps, stop
+        return self.pulls.kernels.ascent.climb(
+            self.rows, fence, sites, sizes, there, *limits, none
+        ), sites
 
     def batches(self, count: int) -> list[slice]:
         """`count` sites in pieces that each take a small part of a second."""

@@ -11,9 +11,7 @@ from .control import Control
 from .errors import InputError
 from .jobs import Shared
 from .level import Level
-from .pulls import NO_MATRIX
 from .rows import Fence
-from .search import FINAL_TOLERANCE
 from .task import Task
 from .walk import Layout
 
@@ -27,9 +25,7 @@ class _Hill(NamedTuple):
 
 
 def _climb(hill: _Hill, start: Floats, stop: Flags) -> tuple[float, Floats]:
-    sites, tolerance = start.copy(), FINAL_TOLERANCE * 1e-2
-    arguments = sites, hill.sizes, NO_MATRIX, tolerance, -np.inf, 500, stop
-    return hill.level.pulls.kernels.ascent.climb(hill.level.rows, hill.fence, *arguments)[0], sites
+    return hill.level.climb(hill.fence, start, hill.sizes, stop)
 
 
 def _random_start(task: Task, spare: Floats, first: Floats, rng: np.random.Generator) -> Floats:

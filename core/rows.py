@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .arrays import Floats
+from .arrays import Flags, Floats, Indices, Singles
 
 # Demand points are handled this many at a time; arrays over demand are padded to a multiple.
 BLOCK = 16
@@ -54,3 +54,30 @@ class Fence(NamedTuple):
 
 
 EDGES_PER_BOX = 32
+
+
+class Walker(NamedTuple):
+    """A walk's plan in hand, and its table of sites. Stores are the p new, then the closable."""
+
+    free: bool  # whether new stores may leave the table's sites
+    spacing: float
+    worth: Floats  # (1, width)
+    table: Singles  # (k, width) columns
+    sites: Floats  # (k, 3): x, y and the gain of a lone store there, which no gain exceeds
+    order: Indices  # the table's rows by that gain, falling
+    stores: Floats  # (stores, 3): x, y and the factor on the store's column
+    bank: Singles  # (stores, width) columns
+    present: Flags  # (stores,)
+    picks: Indices  # (p,) rows of the table
+    moved: Flags  # (p,) since the plan was last accepted
+    counts: Indices  # the dice, entries read, and how many rows of `order` are promising
+    # Room to work in.
+    held: Floats  # (1, width)
+    work: Singles  # (2, width)
+    values: Floats  # (stores,)
+
+
+DICE, READS, PROMISING = 0, 1, 2
+# A site that alone gains less than this part of a plan's weakest store cannot replace it, even
+# after climbing to its peak.
+PROMISE = 0.6

@@ -9,15 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Flags, Floats
+from .arrays import Floats
 from .coarsen import coarsen
 from .control import Control
 from .jobs import Shared
 from .level import Level
-from .pulls import NO_MATRIX
 from .table import shortlist
 from .task import Task
-from .walk import Layout, Problem, Walk, best_distinct
+from .walk import Job, Layout, Problem, best_distinct, walk
 
 
 class Effort(NamedTuple):
@@ -43,21 +42,6 @@ _EXACT_TABLE = 30_000_000
 _TERMS = 4_000_000
 # The same for scans of a large table: entries read, for each unit of `Effort.kicks`.
 _READS = 60_000_000
-FINAL_TOLERANCE = 1e-11
-
-
-class _Job(NamedTuple):
-    start: Layout | None  # None to build a plan from nothing
-    seed: list[int]
-    kicks: int
-    reads: float
-
-
-def _walk(problem: Problem, job: _Job, stop: Flags) -> list[Layout]:
-    walk = Walk(problem, job.start or problem.start, job.seed, stop)
-    if job.start is None:
-        walk.rebuild(greedy=job.seed[-1] == 0)
-    return walk.run(job.kicks, job.reads)
 
 
 class Search:
@@ -82,7 +66,7 @@ class Search:
             return []
         while 3 * _FINER * sizes[-1] < n and len(sizes) < 3:
             sizes.append(_FINER * sizes[-1])
-        cells = coarsen(market.demand, self.full.pulls.correction, sizes)
+        cells = coarsen(market.demand, self.full.pulls.correction, sizes, self.control.threads)
         return [Level.coarse(market, *each, self.control) for each in cells]
 
     def _demand_sites(self, level: Level) -> Floats:
@@ -100,8 +84,9 @@ class Search:
         closable = np.empty((len(task.closable), level.width), np.float32)
         level.write(level.pulls.place(task.closable), closable)
         today = closable.sum(0, dtype=np.float64, keepdims=True)
-        costs = level.pulls.kernels.picks.losses(
-            closable, np.ones(len(closable)), today, level.worth
+        costs, whole = np.empty(len(closable)), np.ones((len(closable), 3))
+        level.pulls.kernels.picks.fill_losses(
+            closable, whole, 0, len(costs), today, level.worth, costs
         )
         pool = task.pool(level.pulls, self._demand_sites(level))
         first, is_open = task.first_plan(pool.sites[:, :2], costs.argsort(kind="stable"))
@@ -144,17 +129,18 @@ class Search:
             for round_ in range(effort.rounds):
                 control.stage(0.35 + 0.5 * (round_ + 1) / effort.rounds)
                 jobs = [
-                    _Job(start, [seed, round_, k], kicks, reads) for k, start in enumerate(starts)
+                    Job(start, [seed, round_, k], k == 0, kicks, reads)
+                    for k, start in enumerate(starts)
                 ]
-                walks = [walk for walk in shared.run(_walk, jobs, self._share_if_best) if walk]
+                walks = list(filter(None, shared.run(walk, jobs, self._share_if_best)))
                 found = best_distinct([*found, *sum(walks, [])], effort.finalists, near)
                 if control.stopped():
                     break
                 # The better half goes on, each in two directions.
-                leaders = best_distinct([walk[0] for walk in walks], effort.walks // 2, near)
+                leaders = best_distinct([each[0] for each in walks], effort.walks // 2, near)
                 starts = [leaders[k % len(leaders)] for k in range(effort.walks)]
         if not found:  # stopped before any walk: a greedy plan is the least to give
-            greedy = _walk(self.problem, _Job(None, [seed, 0, 0], 0, 0), control.stop)
+            greedy = walk(self.problem, Job(None, [seed], True, 0, 0.0), control.stop)
             found = best_distinct([*greedy, self.problem.start], 1, near)
         control.stage(1.0)
         best = self.finish(found)
@@ -162,19 +148,20 @@ class Search:
             best if self.task.free else best._replace(picks=self.problem.table.source[best.picks])
         )
 
-    def refine(self, level: Level, layout: Layout, steps: int, needed: float = -np.inf) -> Layout:
+    def refine(self, level: Level, layout: Layout, steps: int) -> Layout:
         """The layout with its exact gain on `level`, after free sites have climbed `steps`."""
-        task, pulls = self.task, level.pulls
-        kept = np.flatnonzero(layout.is_open)
-        held = level.held(pulls.place(task.closable).take(kept)) if len(kept) else NO_MATRIX
+        task, pulls, kept = self.task, level.pulls, np.flatnonzero(layout.is_open)
+        held = level.held(pulls.place(task.closable).take(kept)) if len(kept) else None
         if not task.free:
-            stores = task.placed(pulls, layout.sites, self.problem.table.source[layout.picks])
-            return layout._replace(gain=level.gain(level.held(stores) + (held if len(kept) else 0)))
-        held = held.reshape(level.rows.worth.shape) if len(kept) else held
-        sites, tolerance = layout.sites.copy(), FINAL_TOLERANCE * layout.gain
-        fence = self.problem.fence_with(task.closable.xy[kept])
-        arguments = sites, task.attractiveness, held, tolerance, needed, steps, self.control.stop
-        gain = pulls.kernels.ascent.climb(level.rows, fence, *arguments)[0]
+            new = level.held(
+                task.placed(pulls, layout.sites, self.problem.table.source[layout.picks])
+            )
+            return layout._replace(gain=level.gain(new if held is None else new + held))
+        fence = self.problem.fence
+        fence = fence._replace(stores=np.vstack([fence.stores, task.closable.xy[kept]]))
+        gain, sites = level.climb(
+            fence, layout.sites, task.attractiveness, self.control.stop, held, steps
+        )
         return layout._replace(gain=gain, sites=sites)
 
     def _refine_all(self, level: Level, layouts: list[Layout], steps: int) -> list[Layout]:

@@ -10,11 +10,10 @@ from .arrays import Floats, Indices, aligned
 from .control import Control
 from .level import Level
 from .pulls import Placed
+from .rows import PROMISE
+from .walk import new_walker
 
 _ENTRIES = 48_000_000  # 192 MB
-# A site that alone gains less than this part of a plan's weakest store cannot replace it, even
-# after climbing to its peak.
-PROMISE = 0.6
 _TOP_UPS = 3
 
 
@@ -88,19 +87,6 @@ def _best_and_spread(scores: Floats, xy: Floats, count: int) -> Indices:
     return order[np.concatenate([leaders, np.setdiff1d(np.arange(count), leaders)])[:count]]
 
 
-def _greedy(level: Level, table: Table, sizes: Floats, spacing: float) -> tuple[Floats, float]:
-    """The pulls of a greedy plan, and the gain of its last store."""
-    held, circles, gain = np.zeros((1, level.width)), np.empty((0, 3)), 0.0
-    for size in sizes:
-        arguments = table.pulls, table.xy, table.ceilings, table.order, size, held, level.worth
-        k, gain, _ = level.pulls.kernels.picks.best_column(*arguments, circles)
-        if k < 0:
-            return held, 0.0
-        held += size * table.pulls[k]
-        circles = np.vstack([circles, [*table.xy[k], max(spacing, 1e-150)]])
-    return held, gain
-
-
 def shortlist(
     level: Level, pool: Placed, keep: Indices, sizes: Floats, spacing: float, control: Control
 ) -> Table:
@@ -124,7 +110,8 @@ def shortlist(
     for round_ in range(_TOP_UPS + 1):
         room = (capacity - len(table)) // (_TOP_UPS + 1 - round_ + (round_ == 0))
         table.add(level, pool, rest[_best_and_spread(scores[rest], xy[rest], room)], size, control)
-        held, weakest = _greedy(level, table, sizes, spacing)
+        greedy = new_walker(level, table, sizes, 0, False, spacing)
+        weakest, held = level.pulls.kernels.moves.rebuild(greedy, len(table), False), greedy.held
         rest = np.setdiff1d(np.flatnonzero(alone > PROMISE * weakest), table.source)
         if len(rest) <= capacity - len(table):
             table.add(level, pool, rest, size, control)

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Indices
+from ..arrays import Flags, Floats, Indices, Singles
 from ..rows import POWER, Fence, Rows
 from .fence import allows, confine
-from .lanes import COMPILED, helper, kernel
+from .lanes import COMPILED, helper, kernel, maximum, minimum
 
 if COMPILED or TYPE_CHECKING:
     from .slopes import gain_and_slopes
@@ -80,7 +80,7 @@ def _model_cones(
                 model[j, _ACROSS] = cone / distance
                 model[j, _EX], model[j, _EY] = dx / distance, dy / distance
                 model[j, _TIP_X], model[j, _TIP_Y] = x, y
-                smooth = max(smooth - kind * cone / distance, 1e-3 * smooth)
+                smooth = maximum(smooth - kind * cone / distance, 1e-3 * smooth)
         steepness, roles[j] = np.sqrt(gx * gx + gy * gy), _FREE
         if under >= steepness:
             gx, gy, roles[j] = 0.0, 0.0, _PINNED
@@ -88,7 +88,7 @@ def _model_cones(
             gx, gy = gx * (1.0 - under / steepness), gy * (1.0 - under / steepness)
             roles[j] = _LEAVES
         model[j, _GX], model[j, _GY] = gx, gy
-        model[j, _SMOOTH] = max(smooth, 1e-200) if smooth > 0.0 else 1.0
+        model[j, _SMOOTH] = maximum(smooth, 1e-200) if smooth > 0.0 else 1.0
 
 
 @helper
@@ -96,8 +96,8 @@ def _press(fence: Fence, sites: Floats, model: Floats, pinned: Flags, force: Flo
     """Take from the gradient the `force` that fences bear, and return its largest part."""
     steepest = largest = 0.0
     for j in range(len(sites)):
-        steepest = max(steepest, abs(model[j, _GX]) + abs(model[j, _GY]))
-    nudge = 1e3 * fence.margin / max(steepest, 1e-200)
+        steepest = maximum(steepest, abs(model[j, _GX]) + abs(model[j, _GY]))
+    nudge = 1e3 * fence.margin / maximum(steepest, 1e-200)
     for j in range(len(sites)):
         for k in range(2):
             force[j, k] = sites[j, k] + nudge * model[j, k]
@@ -106,7 +106,7 @@ def _press(fence: Fence, sites: Floats, model: Floats, pinned: Flags, force: Flo
         for k in range(2):
             force[j, k] = (sites[j, k] + nudge * model[j, k] - force[j, k]) / nudge
             model[j, k] -= force[j, k]
-            largest = max(largest, abs(force[j, k]))
+            largest = maximum(largest, abs(force[j, k]))
     return largest
 
 
@@ -166,7 +166,7 @@ def _direct(
     step: Floats,
 ) -> float:
     """The next step, by the two-loop recursion over the free stores. Returns its slope."""
-    oldest, slope = max(0, pairs - _MEMORY), 0.0
+    oldest, slope = maximum(0, pairs - _MEMORY), 0.0
     for j in range(len(sites)):
         step[j, 0], step[j, 1] = model[j, _GX], model[j, _GY]
     for pair in range(pairs - 1, oldest - 1, -1):
@@ -199,7 +199,7 @@ def _restretch(
             dx, dy = _yield_to(model, j, stretch, change[j, 0], change[j, 1])
             modelled += dx * change[j, 0] + dy * change[j, 1]
     factor = curvature / modelled if curvature > 0.0 and modelled > 0.0 else 2.0
-    return min(max(stretch * factor, 0.3), 30.0)
+    return minimum(maximum(stretch * factor, 0.3), 30.0)
 
 
 @kernel
@@ -213,11 +213,13 @@ def climb(
     needed: float,
     steps: int,
     stop: Flags,
-) -> tuple[float, int]:
-    """Move feasible `sites` uphill in place. Returns their gain and the evaluations used.
+    columns: Singles,
+) -> float:
+    """Move feasible `sites` uphill in place, and return their gain.
 
-    Ends when a step promises less than `tolerance`, when the gain `needed` is out of reach,
-    after `steps` steps, or once `stop[0]` is set.
+    Ends when a step promises less than `tolerance` of the gain, when the gain `needed` is out of
+    reach, after `steps` steps, or once `stop[0]` is set. If that gain is reached, `columns`
+    (unless empty) get the stores' pulls.
     """
     p = len(sites)
     nearest, roles = np.zeros((p, 2), np.int64), np.zeros(p, np.int64)
@@ -227,8 +229,8 @@ def climb(
     moves, changes = np.zeros((_MEMORY, p, 2)), np.zeros((_MEMORY, p, 2))
     fenced = len(fence.edges) > 0 or fence.spacing > 0.0
     _find_nearest(rows, sites, nearest)
-    gain = gain_and_slopes(rows, sites, sizes, held, nearest, slopes)
-    evaluations, pairs, stretch, pressure = 1, 0, 2.0, 0.0
+    gain = gain_and_slopes(rows, sites, sizes, held, nearest, slopes, columns[:0])
+    pairs, stretch, pressure = 0, 2.0, 0.0
     stepped, careful = False, False
     for count in range(steps):
         if not careful:
@@ -250,9 +252,9 @@ def climb(
         slope = _direct(sites, model, roles, stretch, moves, changes, pairs, spare, step)
         longest, jumps = 0.0, False
         for j in range(p):
-            longest = max(longest, abs(step[j, 0]) + abs(step[j, 1]))
+            longest = maximum(longest, abs(step[j, 0]) + abs(step[j, 1]))
             jumps |= roles[j] == _JUMPS
-        if stop[0] or (abs(slope) <= tolerance and not jumps):
+        if stop[0] or (abs(slope) <= tolerance * gain and not jumps):
             break
         if count > 1 and gain + _HOPE * abs(slope) < needed:
             break
@@ -261,7 +263,7 @@ def climb(
             # Leaning on the fences keeps a store against a curved one as it slides along.
             lean = 0.5 * length * longest
             if fence.spacing > 0.0:
-                lean = min(lean, 0.2 * fence.spacing)
+                lean = minimum(lean, 0.2 * fence.spacing)
             lean = lean / pressure if pressure > 0.0 else 0.0
             for j in range(p):
                 lands = roles[j] == _JUMPS and length == 1.0
@@ -272,14 +274,15 @@ def climb(
             shrink = 0.4
             if not fenced or confine(fence, trial, pinned):
                 _find_nearest(rows, trial, nearest)
-                rise = gain_and_slopes(rows, trial, sizes, held, nearest, slopes) - gain
-                evaluations += 1
+                rise = (
+                    gain_and_slopes(rows, trial, sizes, held, nearest, slopes, columns[:0]) - gain
+                )
                 if rise >= 1e-4 * length * slope - 1e-15 * gain:
                     gain, stepped = gain + rise, True
                     break
-                shrink = min(max(0.5 * length * slope / (length * slope - rise), 0.1), 0.5)
+                shrink = minimum(maximum(0.5 * length * slope / (length * slope - rise), 0.1), 0.5)
             length *= shrink
-            if stop[0] or length * slope < 0.1 * tolerance:
+            if stop[0] or length * slope < 0.1 * tolerance * gain:
                 break
         if stepped:
             k, careful = pairs % _MEMORY, False
@@ -293,4 +296,6 @@ def climb(
             pairs, stretch, careful = 0, 1.0, True
             for j in range(p):
                 roles[j] = _FREE if roles[j] == _JUMPS else roles[j]
-    return gain, evaluations
+    if len(columns) and gain >= needed:
+        gain_and_slopes(rows, sites, sizes, held, nearest, slopes, columns)
+    return gain

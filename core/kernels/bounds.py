@@ -128,7 +128,7 @@ def fill_overlaps(
                 a, b = a + value * load(cut, first, i), b + value * load(cut, first + 1, i)
                 c, d = c + value * load(cut, first + 2, i), d + value * load(cut, first + 3, i)
             products = total(a), total(b), total(c), total(d)
-            for other in range(first, min(first + 4, k + 1)):
+            for other in range(first, minimum(first + 4, k + 1)):
                 matrix[k, other] = matrix[other, k] = products[other - first]
 
 

@@ -97,21 +97,3 @@ def kernel(function: Function) -> Function:
         return numba.njit(cache=True, **_OPTIONS)(function)  # type: ignore[no-any-return]
     finally:
         numba.config.CACHE_DIR = before
-
-
-def _internal(function: Function, **more: bool) -> Function:
-    options = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False, **more}
-    return numba.njit(**options)(function)  # type: ignore[no-any-return]
-
-
-def inlined(function: Function) -> Function:
-    """A `helper` that takes or returns vectors, which must stay in registers."""
-    return _internal(function, forceinline=True)
-
-
-def helper(function: Function) -> Function:
-    """Compile a function that only kernels call, and that neither makes nor returns an array.
-
-    Without reference counts, passing it arrays in a hot loop is free.
-    """
-    return _internal(function)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from ..rows import EDGES_PER_BOX, Fence
-from .lanes import helper
+from .lanes import helper, maximum, minimum
 
 _SWEEPS = 60
 
@@ -17,7 +17,7 @@ def _is_inside(fence: Fence, x: float, y: float) -> bool:
     inside, edges = False, fence.edges
     for b in range(len(fence.boxes)):
         if fence.boxes[b, 1] <= y <= fence.boxes[b, 3] and x <= fence.boxes[b, 2]:
-            for e in range(b * EDGES_PER_BOX, min((b + 1) * EDGES_PER_BOX, len(edges))):
+            for e in range(b * EDGES_PER_BOX, minimum((b + 1) * EDGES_PER_BOX, len(edges))):
                 x0, y0, x1, y1 = edges[e, 0], edges[e, 1], edges[e, 2], edges[e, 3]
                 if (y0 > y) != (y1 > y) and x < x0 + (y - y0) / (y1 - y0) * (x1 - x0):
                     inside = not inside
@@ -31,21 +31,21 @@ def _enter_region(fence: Fence, sites: Floats, j: int) -> bool:
     least = (0.99 * fence.margin) ** 2 if _is_inside(fence, x, y) else np.inf
     moved, edges, boxes = False, fence.edges, fence.boxes
     for b in range(len(boxes)):
-        gap_x = max(max(boxes[b, 0] - x, x - boxes[b, 2]), 0.0)
-        gap_y = max(max(boxes[b, 1] - y, y - boxes[b, 3]), 0.0)
+        gap_x = maximum(maximum(boxes[b, 0] - x, x - boxes[b, 2]), 0.0)
+        gap_y = maximum(maximum(boxes[b, 1] - y, y - boxes[b, 3]), 0.0)
         if gap_x * gap_x + gap_y * gap_y >= least:
             continue
-        for e in range(b * EDGES_PER_BOX, min((b + 1) * EDGES_PER_BOX, len(edges))):
+        for e in range(b * EDGES_PER_BOX, minimum((b + 1) * EDGES_PER_BOX, len(edges))):
             x0, y0 = edges[e, 0], edges[e, 1]
             dx, dy = edges[e, 2] - x0, edges[e, 3] - y0
             length = np.sqrt(dx * dx + dy * dy)
-            along = min(max(((x - x0) * dx + (y - y0) * dy) / length, 0.0), length)
+            along = minimum(maximum(((x - x0) * dx + (y - y0) * dy) / length, 0.0), length)
             square = (x0 + along * dx / length - x) ** 2 + (y0 + along * dy / length - y) ** 2
             if square < least:
                 least, moved = square, True
                 # Keeping off the edge's ends clears the next edge of a sharp corner too.
-                end = min(20.0 * fence.margin, 0.5 * length)
-                along = min(max(along, end), length - end)
+                end = minimum(20.0 * fence.margin, 0.5 * length)
+                along = minimum(maximum(along, end), length - end)
                 sites[j, 0] = x0 + (along * dx - fence.margin * dy) / length
                 sites[j, 1] = y0 + (along * dy + fence.margin * dx) / length
     return moved

@@ -12,11 +12,18 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 COMPILED = not __name__.endswith("_numpy.lanes")
 
 if COMPILED or TYPE_CHECKING:
-    from .compiling import helper, inlined, kernel
+    from .compiling import kernel
+    from .linking import helper, inlined
     from .simd import LANES, exp, load, log, maximum, minimum, splat, sqrt, store, total, where
 else:
     LANES = 2**40  # a whole row at once
-    exp, sqrt, where, minimum, maximum = np.exp, np.sqrt, np.where, np.minimum, np.maximum
+    exp, sqrt, where = np.exp, np.sqrt, np.where
+
+    def minimum(a: Any, b: Any) -> Any:
+        return np.minimum(a, b) if isinstance(a, np.ndarray) else min(a, b)
+
+    def maximum(a: Any, b: Any) -> Any:
+        return np.maximum(a, b) if isinstance(a, np.ndarray) else max(a, b)
 
     def kernel(function: Function) -> Function:
         return function

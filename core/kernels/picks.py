@@ -5,13 +5,18 @@
 
 from __future__ import annotations
 
-import numpy as np
+from typing import Any
 
-from ..arrays import Floats, Indices, Singles
-from .lanes import LANES, kernel, load, maximum, minimum, splat, store, total, where
+from ..arrays import Floats, Singles
+from .lanes import LANES, inlined, kernel, load, maximum, minimum, splat, store, total, where
 
 # Table entries outside this range change no gain, and would make single precision slow or inexact.
-_LEAST, _MOST = 1e-12, 1e9
+_LEAST_PULL, MOST_PULL = 1e-12, 1e9
+
+
+@inlined
+def tabled(pull: Any) -> Any:
+    return where(pull > _LEAST_PULL, minimum(pull, MOST_PULL), 0.0)
 
 
 @kernel
@@ -24,8 +29,7 @@ def narrow(columns: Floats, table: Singles, first: int, start: int, kinds: int) 
     for k in range(len(columns) // kinds):
         for kind in range(kinds):
             for i in range(0, columns.shape[1], LANES):
-                pull = load(columns, k * kinds + kind, i)
-                pull = where(pull > _LEAST, minimum(pull, _MOST), 0.0)
+                pull = tabled(load(columns, k * kinds + kind, i))
                 store(table, first + k, kind * whole + start + i, pull)
 
 
@@ -42,67 +46,13 @@ def add_gains(columns: Floats, size: float, held: Floats, worth: Floats, out: Fl
 
 
 @kernel
-def losses(table: Singles, sizes: Floats, held: Floats, worth: Floats) -> Floats:
-    """What the pulls `held` would lose without each column, which must be part of them."""
-    out = np.zeros(len(table))
-    for k in range(len(table)):
+def fill_losses(
+    table: Singles, stores: Floats, first: int, last: int, held: Floats, worth: Floats, out: Floats
+) -> None:
+    """What the pulls `held` would lose without each of these columns, times `stores[:, 2]`."""
+    for k in range(first, last):
         loss = splat(0.0)
         for i in range(0, table.shape[1], LANES):
-            pull, there = load(table, k, i) * splat(sizes[k]), load(held, 0, i) + 1.0
+            pull, there = load(table, k, i) * splat(stores[k, 2]), load(held, 0, i) + 1.0
             loss += load(worth, 0, i) * pull / (there * maximum(there - pull, 1.0))
         out[k] = total(loss)
-    return out
-
-
-@kernel
-def add_up(table: Singles, weights: Floats, rows: Indices, out: Floats) -> None:
-    """out = Σ weights[r] · table[r] over `rows`, in double precision."""
-    for i in range(0, table.shape[1], LANES):
-        pulls = splat(0.0)
-        for row in rows:
-            pulls += load(table, row, i) * splat(weights[row])
-        store(out, 0, i, pulls)
-
-
-@kernel
-def best_column(
-    table: Singles,
-    xy: Floats,
-    ceilings: Floats,
-    order: Indices,
-    size: float,
-    held: Floats,
-    worth: Floats,
-    circles: Floats,
-) -> tuple[int, float, int]:
-    """The column in `order` that gains most at this size (or -1), its gain, and how many were read.
-
-    Sites inside `circles` (x, y, radius) are passed over. `ceilings`, falling along `order`,
-    are the gains of lone stores. Company only lowers a gain, so the scan can end early.
-    """
-    width = table.shape[1]
-    work = np.empty((2, width), np.float32)
-    for i in range(0, width, LANES):
-        there = minimum(load(held, 0, i), _MOST) + 1.0
-        store(work, 0, i, there / size)
-        store(work, 1, i, load(worth, 0, i) / there)
-    best, most, scanned = -1, -1.0, 0
-    for k in order:
-        if ceilings[k] <= most:
-            break
-        free = True
-        for c in range(len(circles)):
-            if (xy[k, 0] - circles[c, 0]) ** 2 + (xy[k, 1] - circles[c, 1]) ** 2 < circles[
-                c, 2
-            ] ** 2:
-                free = False
-                break
-        if free:
-            sums = splat(np.float32(0.0))
-            for i in range(0, width, LANES):
-                pull = load(table, k, i)
-                sums += load(work, 1, i) * pull / (load(work, 0, i) + pull)
-            gain, scanned = total(sums), scanned + 1
-            if gain > most:
-                best, most = k, gain
-    return best, most, scanned

@@ -10,8 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import formula
-from ..arrays import Floats, Indices
+from ..arrays import Floats, Indices, Singles
 from ..rows import BLOCK, LARGEST_LOG, POWER, UNREACHABLE, Rows
+from .picks import tabled
 
 _TERMS = 2**18  # store × cluster × demand terms held at once
 
@@ -65,7 +66,13 @@ def _per_length(values: Floats, lengths: Floats) -> Floats:
 
 
 def gain_and_slopes(
-    rows: Rows, sites: Floats, sizes: Floats, held: Floats, nearest: Indices, out: Floats
+    rows: Rows,
+    sites: Floats,
+    sizes: Floats,
+    held: Floats,
+    nearest: Indices,
+    out: Floats,
+    columns: Singles,
 ) -> float:
     power, lam, p = rows.mode == POWER, rows.lam, len(sites)
     to_cluster = rows.clusters[:2] - sites[:, :, None]  # (p, 2, m)
@@ -80,6 +87,9 @@ def gain_and_slopes(
         tours = _bounded_exp(formula.log_decay(trips, power, lam) + scale[-1])
         tours *= np.outer(sizes, rows.clusters[2])[:, :, None]
         pulls = np.stack([single.sum(0), tours.sum((0, 1))])[: len(scale)]
+        if len(columns):
+            each = np.stack([single, tours.sum(1)], 1)[:, : len(scale)]
+            columns.reshape(p, len(scale), -1)[:, :, run] = tabled(each)
         if len(held):
             pulls += held[:, run]
         gain += float((worth * pulls / (1.0 + pulls)).sum())

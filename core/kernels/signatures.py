@@ -6,30 +6,39 @@ from typing import Any
 
 from numba import types
 
-from ..rows import Fence, Rows
-from . import ascent, bounds, columns, picks, slopes
+from ..rows import Fence, Rows, Walker
+from . import ascent, bounds, columns, moves, picks, slopes, wander
 
 _INT, _FLOAT, _BOOL = types.int64, types.float64, types.boolean
 _VECTOR, _MATRIX, _TABLE = _FLOAT[::1], _FLOAT[:, ::1], types.float32[:, ::1]
 _ROWS = types.NamedTuple([_INT, _FLOAT, _FLOAT] + [_MATRIX] * 6, Rows)
 _FENCE = types.NamedTuple([_MATRIX] * 3 + [_FLOAT] * 2, Fence)
+_FLAGS, _INDICES = _BOOL[::1], _INT[::1]
+_WALKER = types.NamedTuple(
+    [_BOOL, _FLOAT, _MATRIX, _TABLE, _MATRIX, _INDICES, _MATRIX, _TABLE, _FLAGS, _INDICES, _FLAGS]
+    + [_INDICES, _MATRIX, _TABLE, _VECTOR],
+    Walker,
+)
 
 SIGNATURES: list[tuple[Any, tuple[Any, ...]]] = [
     (columns.fill_home, (_ROWS, _MATRIX)),
     (columns.fill_columns, (_ROWS, _MATRIX, _MATRIX, _MATRIX, _INT, _BOOL, _MATRIX)),
-    (slopes.gain_and_slopes, (_ROWS, _MATRIX, _VECTOR, _MATRIX, _INT[:, ::1], _MATRIX)),
-    (ascent.climb, (_ROWS, _FENCE, _MATRIX, _VECTOR, _MATRIX, _FLOAT, _FLOAT, _INT, _BOOL[::1])),
+    (slopes.gain_and_slopes, (_ROWS, _MATRIX, _VECTOR, _MATRIX, _INT[:, ::1], _MATRIX, _TABLE)),
+    (
+        ascent.climb,
+        (_ROWS, _FENCE, _MATRIX, _VECTOR, _MATRIX, _FLOAT, _FLOAT, _INT, _FLAGS, _TABLE),
+    ),
     (picks.narrow, (_MATRIX, _TABLE, _INT, _INT, _INT)),
     (picks.add_gains, (_MATRIX, _FLOAT, _MATRIX, _MATRIX, _VECTOR)),
-    (picks.losses, (_TABLE, _VECTOR, _MATRIX, _MATRIX)),
-    (picks.add_up, (_TABLE, _VECTOR, _INT[::1], _MATRIX)),
-    (picks.best_column, (_TABLE, _MATRIX, _VECTOR, _INT[::1], _FLOAT, _MATRIX, _MATRIX, _MATRIX)),
+    (picks.fill_losses, (_TABLE, _MATRIX, _INT, _INT, _MATRIX, _MATRIX, _VECTOR)),
+    (moves.rebuild, (_WALKER, _INT, _BOOL)),
+    (wander.wander, (_WALKER, _ROWS, _FENCE, _FLOAT, _FLOAT, _FLAGS, _MATRIX)),
     (bounds.add_scores, (_MATRIX, _MATRIX, _VECTOR)),
     (bounds.corner_lengths, (_MATRIX, _MATRIX, _MATRIX)),
     (bounds.add_corner_scores, (_MATRIX, _MATRIX, _MATRIX)),
     (bounds.invert, (_MATRIX,)),
-    (bounds.add_truncated, (_MATRIX, _INT[::1], _VECTOR, _MATRIX, _MATRIX)),
-    (bounds.fill_overlaps, (_MATRIX, _INT[::1], _MATRIX, _MATRIX, _VECTOR)),
+    (bounds.add_truncated, (_MATRIX, _INDICES, _VECTOR, _MATRIX, _MATRIX)),
+    (bounds.fill_overlaps, (_MATRIX, _INDICES, _MATRIX, _MATRIX, _VECTOR)),
 ]
 
 

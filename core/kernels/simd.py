@@ -13,7 +13,8 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from ..rows import BLOCK
 
@@ -49,8 +50,10 @@ def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, order)
 
 
-def _widen(context: Any, builder: Any, value: Any, given: Any, wanted: Lanes) -> Any:
+def _widen(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
     """`value` as `wanted`: a number fills all lanes, and a vector changes precision."""
+    if not isinstance(wanted, Lanes):
+        return context.cast(builder, value, given, wanted)
     kind = context.get_value_type(wanted)
     if given == wanted:
         return value
@@ -61,29 +64,34 @@ def _widen(context: Any, builder: Any, value: Any, given: Any, wanted: Lanes) ->
     return _shuffle(builder, first, [0] * LANES)
 
 
-def _common(*operands: Any) -> Lanes | None:
+def _common(*operands: Any) -> Any:
+    """The widest vector type among the operands, or else the type that two numbers share."""
     if not all(isinstance(operand, (Lanes, types.Number)) for operand in operands):
         return None
     vectors = [operand for operand in operands if isinstance(operand, Lanes)]
-    return max(vectors, key=lambda vector: vector.dtype.bitwidth, default=None)
+    if vectors:
+        return max(vectors, key=lambda vector: vector.dtype.bitwidth)
+    return types.int64 if all(isinstance(o, types.Integer) for o in operands) else types.float64
 
 
 def _define(function: Any, emit: Callable[[Any, Any, Any], Any], compares: bool = False) -> None:
-    @type_callable(function)
-    def typing(_context: Any) -> Any:
-        def result(left: Any, right: Any) -> Lanes | None:
-            common = _common(left, right)
-            return _MASK if compares and common is not None else common
+    pairs = [(Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)]
+    if function in (minimum, maximum):  # numba's own min and max are slow to compile
+        pairs.append((types.Number, types.Number))
 
-        return result
+    @infer_global(function)
+    class Typing(AbstractTemplate):
+        def generic(self, given: Any, _named: Any) -> Any:
+            if len(given) == 2 and any(all(map(isinstance, given, pair)) for pair in pairs):
+                return (_MASK if compares else _common(*given))(*given)
+            return None
 
     def lowering(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         common = _common(*signature.args)
-        assert common is not None
         left, right = (_widen(context, builder, *o, common) for o in zip(values, signature.args))
         return emit(builder, left, right)
 
-    for pair in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
+    for pair in pairs:
         lower_builtin(function, *pair)(lowering)
 
 
@@ -96,15 +104,19 @@ def _comparison(sign: str) -> Callable[[Any, Any, Any], Any]:
 
 
 def _extreme(sign: str) -> Callable[[Any, Any, Any], Any]:
-    return lambda builder, a, b: builder.select(builder.fcmp_ordered(sign, a, b), a, b)
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        compare = builder.icmp_signed if isinstance(a.type, ir.IntType) else builder.fcmp_ordered
+        return builder.select(compare(sign, a, b), a, b)
+
+    return emit
 
 
 def minimum(left: Any, right: Any) -> Any:
-    """The lesser in each lane; only for use in kernels."""
+    """The lesser of two numbers, or in each lane; only for use in kernels."""
 
 
 def maximum(left: Any, right: Any) -> Any:
-    """The greater in each lane; only for use in kernels."""
+    """The greater of two numbers, or in each lane; only for use in kernels."""
 
 
 for _name, _code in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
@@ -163,7 +175,8 @@ def splat(_typing: Any, value: Any) -> Any:
 
 @intrinsic
 def where(_typing: Any, mask: Any, chosen: Any, other: Any) -> Any:
-    common = _common(chosen, other) or Lanes(types.float64)
+    vectors = [each for each in (chosen, other) if isinstance(each, Lanes)]
+    common = _common(*vectors) if vectors else Lanes(types.float64)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         both = (_widen(context, builder, values[i], signature.args[i], common) for i in (1, 2))

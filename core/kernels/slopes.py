@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Indices
+from ..arrays import Floats, Indices, Singles
 from ..rows import FACTORED, LARGEST_LOG, POWER, SQUARE, Rows
 from .columns import entry, find_home, home_space, log_decay
 from .lanes import (
@@ -23,6 +23,7 @@ from .lanes import (
     total,
     where,
 )
+from .picks import tabled
 
 # Vectors kept for each store: six from the forward pass over a block, then five running sums.
 _SINGLE, _MULTI, _TOWARDS_X, _TOWARDS_Y, _CONE, _INVERSE, _SUMS, _KEPT = 0, 1, 2, 3, 4, 5, 6, 11
@@ -131,13 +132,14 @@ def gain_and_slopes(
     held: Floats,
     nearest: Indices,
     out: Floats,
+    columns: Singles,
 ) -> float:
     """The gain of stores at `sites`, beside others whose scaled pulls are `held` (or empty).
 
     `nearest` (p, 2) indexes each store's nearest cluster and nearest of `rows.kinks`. A row of
     `out` (p, 5) gets the gradient (x, y); the stiffness, Σ slope / distance over the demand; and
     the slopes of the cones on that cluster and on that kink. A store exactly on a cone gets no
-    gradient or stiffness from it.
+    gradient or stiffness from it. `columns`, unless empty, get the stores' pulls as in a table.
     """
     p, m, lam, last = len(sites), rows.clusters.shape[1], rows.lam, len(rows.scale) - 1
     legs, home = np.empty((p, 3 * m)), home_space(rows)
@@ -157,7 +159,7 @@ def gain_and_slopes(
         for j in range(p):
             row, size, near = j * _KEPT, sizes[j], nearest[j, 0]
             # One store ahead, so that the slow divider works beside the multipliers.
-            (r, inverse), coming = coming, _distance(x, y, h, sites, min(j + 1, p - 1))
+            (r, inverse), coming = coming, _distance(x, y, h, sites, minimum(j + 1, p - 1))
             store(kept, row + _INVERSE, 0, inverse)
             pull = fall = along_x = along_y = cone = splat(0.0)
             if rows.mode == SQUARE:
@@ -184,6 +186,10 @@ def gain_and_slopes(
                         rows, r, scale2, legs, j, near, home, first
                     )
             all1 += single
+            if len(columns):
+                store(columns, j, i, tabled(single))
+                if m:
+                    store(columns, j, rows.place.shape[1] + i, tabled(pull * factor))
             store(kept, row + _SINGLE, 0, single_fall)
             if m:
                 all2 += pull * factor

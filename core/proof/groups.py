@@ -10,7 +10,7 @@ from ..arrays import Flags, Floats, distances
 
 
 class Group(NamedTuple):
-    """`count` stores of one `size`, each somewhere in `items`.
+    """So many `stores` of one `size`, each somewhere in `items`.
 
     An item is a box (x0, y0, x1, y1, -1), or a listed site as a box of no size, with its index
     last. `spots` (x, y, index) are the promising sites over which `mass` spreads the stores when
@@ -18,7 +18,7 @@ class Group(NamedTuple):
     """
 
     size: float
-    count: int
+    stores: int
     items: Floats
     scores: Floats
     spots: Floats
@@ -30,7 +30,7 @@ class Group(NamedTuple):
 
     @property
     def is_settled(self) -> bool:
-        return self.listed and len(self.items) == self.count
+        return self.listed and len(self.items) == self.stores
 
     def can_hold(self, count: int) -> bool:
         return len(self.items) >= (count if self.listed else min(count, 1))
@@ -47,7 +47,7 @@ class Group(NamedTuple):
             on_items = self.listed and not items.all()
             spots = np.isin(self.spots[:, 2], self.items[items, 4]) if on_items else self.mass >= 0
         kept = self.items[items], self.scores[items], self.spots[spots], self.mass[spots]
-        return Group(self.size, self.count, *kept)
+        return Group(self.size, self.stores, *kept)
 
 
 def centres(items: Floats) -> Floats:
@@ -74,12 +74,12 @@ def without_clashes(groups: list[Group], spacing: float) -> list[Group] | None:
     groups, near = list(groups), spacing * (1.0 - 1e-12)
     for g in range(len(groups)):
         group = groups[g]
-        if not group.can_hold(group.count):
+        if not group.can_hold(group.stores):
             return None
         if not (spacing or group.is_settled):
             continue
         hull = np.append(group.items[:, :2].min(0), group.items[:, 2:4].max(0))
-        if group.count > 1 and farthest(hull[None], hull)[0] < near:
+        if group.stores > 1 and farthest(hull[None], hull)[0] < near:
             return None
         for h, other in enumerate(groups):
             if h != g and (spacing or other.size != group.size):
@@ -87,7 +87,7 @@ def without_clashes(groups: list[Group], spacing: float) -> list[Group] | None:
                 for box in (group.items if group.is_settled else [hull]) if spacing else ():
                     clash |= farthest(other.items, box) < near
                 groups[h] = other.keeping(~clash)
-    return groups if all(group.can_hold(group.count) for group in groups) else None
+    return groups if all(group.can_hold(group.stores) for group in groups) else None
 
 
 class Cut(NamedTuple):
@@ -129,9 +129,10 @@ def split(groups: list[Group], cut: Cut | None, smallest: float) -> tuple[int, G
         inside[apart.argsort()[: 1 if group.listed else len(apart) // 2]] = True
     if group.listed:
         return g, group.keeping(inside), group.keeping(~inside)
-    return g, *(
+    first, second = (
         group.keeping(side, spots_in(group.items[side], group.spots)) for side in (inside, ~inside)
     )
+    return g, first, second
 
 
 def spots_in(boxes: Floats, spots: Floats) -> Flags:

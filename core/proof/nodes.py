@@ -9,8 +9,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats, distances
 from ..level import Level
-from ..pulls import NO_MATRIX, Placed
-from ..search import FINAL_TOLERANCE
+from ..pulls import Placed
 from ..task import Task
 from ..walk import Layout
 from .groups import Cut, Group, spots_in, without_clashes
@@ -60,7 +59,7 @@ class Bounder:
         placed = [self.space.place(group.spots, group.size) for group in groups]
         columns = self.level.columns(Placed(*map(np.vstack, zip(*placed))))
         relaxation = Relaxation(self.level, groups, columns)
-        spotted = all(len(g.spots) >= (g.count if g.listed else 1) for g in groups)
+        spotted = all(len(g.spots) >= (g.stores if g.listed else 1) for g in groups)
         if not (spotted and self.relaxes):
             steps = 0, 0
         # Boxes will add their slack, so free sites must do better than the target.
@@ -84,7 +83,7 @@ class Bounder:
 
     def _with_spots(self, group: Group, spots: Floats, scores: Floats, known: Floats) -> Group:
         """The group with the best of these new spots in place of its least useful."""
-        room = max(self.most_spots * group.count // self.task.p, group.count)
+        room = max(self.most_spots * group.stores // self.task.p, group.stores)
         top = max(known.max(initial=0.0), scores.max(initial=0.0), 1e-300)
         if not self.task.free:
             room = max(room, min(len(group.items), self.most_spots // 2))
@@ -93,19 +92,19 @@ class Bounder:
             fresh = first[first >= len(known)] - len(known)
             spots, scores = spots[fresh], scores[fresh]
         spots = np.vstack([group.spots, spots])
-        mass = np.concatenate([group.mass, np.full(len(scores), 0.3 * group.count / room)])
+        mass = np.concatenate([group.mass, np.full(len(scores), 0.3 * group.stores / room)])
         merit = np.concatenate([known / top + (group.mass > 0.01), scores / top])
         chosen = np.argsort(-merit, kind="stable")[:room]
         return group._replace(spots=spots[chosen], mass=mass[chosen])
 
     def _score(self, node: Node, scorer: Scorer, known: list[Floats], each: Each) -> float:
         """Score all items, given the scores of the spots. Returns the bound."""
-        floors = [g.count * k.max(initial=0.0) for g, k in zip(node.groups, known)]
+        floors = [g.stores * k.max(initial=0.0) for g, k in zip(node.groups, known)]
         groups = []
         for g, group in enumerate(node.groups):
             others = scorer.constant + sum(floors) - floors[g]
 
-            def margin(best: float, others: float = others, count: int = group.count) -> float:
+            def margin(best: float, others: float = others, count: int = group.stores) -> float:
                 over = others + count * best - self.target
                 least = 0.1 * self._gap * self.best.gain
                 return max(_SLACK * over, -0.95 * over, least) / self.task.p
@@ -117,15 +116,15 @@ class Bounder:
         node.groups = groups
         if node.guides and node.first_pass is None:
             node.first_pass = scorer.constant, groups
-        return scorer.constant + sum(group.top(group.count).sum() for group in groups)
+        return scorer.constant + sum(group.top(group.stores).sum() for group in groups)
 
     def _drop_items(self, node: Node, bound: float) -> list[Group] | None:
         """Without the items on which one store would bring the bound down to the target."""
         groups, spare = [], bound - self.target
         for group in node.groups:
-            if not group.can_hold(group.count):
+            if not group.can_hold(group.stores):
                 return None
-            keep = group.scores > group.top(group.count)[-1] - spare
+            keep = group.scores > group.top(group.stores)[-1] - spare
             spots = spots_in(group.items[keep], group.spots) if self.task.free else None
             groups.append(group.keeping(keep, spots))
         return without_clashes(groups, self.task.ground.spacing)
@@ -155,9 +154,9 @@ class Bounder:
         held, taken, chosen = np.zeros((1, self.level.width)), np.empty((0, 3)), []
         for group, pulls in zip(groups, columns):
             heavy = np.argsort(-group.mass, kind="stable")
-            heavy = heavy[: 3 * group.count + 2] if self.relaxes else heavy
+            heavy = heavy[: 3 * group.stores + 2] if self.relaxes else heavy
             spots, pulls, mass = group.spots[heavy], pulls[heavy], group.mass[heavy] ** self.relaxes
-            for _ in range(group.count):
+            for _ in range(group.stores):
                 merit = np.zeros(len(spots))
                 self._kernels.picks.add_gains(pulls, 1.0, held, self.level.worth, merit)
                 merit *= mass**0.1
@@ -168,7 +167,7 @@ class Bounder:
                 if merit[k] < 0.0:
                     return
                 held, taken = held + pulls[k], np.vstack([taken, spots[k]])
-            chosen.append(taken[-group.count :])
+            chosen.append(taken[-group.stores :])
         # Free sites may still rise past the best plan by climbing.
         if self.level.gain(held) > self.best.gain * (1.0 - self.task.free * 2e-3):
             self._offer(chosen, groups)
@@ -189,9 +188,8 @@ class Bounder:
                 return
             gain = level.gain(level.held(task.placed(level.pulls, sites, picks)))
         elif task.allows(sites).all():
-            limits = FINAL_TOLERANCE * self.best.gain, self.best.gain, 500, self._stop
-            arguments = level.rows, self._fence, sites, task.attractiveness, NO_MATRIX, *limits
-            gain = self._kernels.ascent.climb(*arguments)[0]
+            sizes, needed = task.attractiveness, self.best.gain
+            gain, sites = level.climb(self._fence, sites, sizes, self._stop, needed=needed)
         else:
             return
         with self._lock:

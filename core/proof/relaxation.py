@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Indices, distances
+from ..arrays import Flags, Floats, Indices, distances
 from ..level import Level
 from ..rows import whole_blocks
 from .groups import Cut, Group
@@ -45,7 +45,7 @@ class Relaxation:
         """If `paired`, bounds hold however the first two groups share their stores."""
         self._level, self._columns, self._kernels = level, columns, level.pulls.kernels.bounds
         self._once = groups[0].listed
-        self._counts = np.array([group.count for group in groups])
+        self._counts = np.array([group.stores for group in groups])
         lengths = [len(group.mass) for group in groups]
         self._group = np.repeat(np.arange(len(groups)), lengths)
         self._xy = np.vstack([group.spots[:, :2] for group in groups])
@@ -73,8 +73,8 @@ class Relaxation:
     def depends_on_counts(self) -> bool:
         return self._certain is not None
 
-    def _per_group(self, values: Floats) -> Floats:
-        return np.bincount(self._group, values, len(self._counts))
+    def _per_group(self, values: Floats | Flags) -> Floats:
+        return np.asarray(np.bincount(self._group, values, len(self._counts)), np.float64)
 
     def _shared_out(self, mass: Floats, sweeps: int) -> Floats:
         """`mass` scaled towards each group's count, with at most 1 on a listed site."""

@@ -62,7 +62,7 @@ class Listed:
 
         scores[new] = _in_batches(each, work, group.items[new], 4 * scorer.batch)
         group = group._replace(scores=scores)
-        return group, group.top(group.count).sum(), centres(group.items[new]), scores[new]
+        return group, group.top(group.stores).sum(), centres(group.items[new]), scores[new]
 
 
 class Plane:
@@ -143,4 +143,4 @@ class Plane:
             pass  # the boxes so far still cover the group
         tried = np.concatenate(spot_scores)
         group = group._replace(items=boxes, scores=scores)
-        return group, group.count * max(best, 0.0), np.vstack(spots)[: len(tried)], tried
+        return group, group.stores * max(best, 0.0), np.vstack(spots)[: len(tried)], tried

@@ -6,6 +6,7 @@ import contextlib
 import heapq
 import itertools
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..control import Control
 from ..level import Level
 from ..task import Task
 from ..walk import Layout
-from .groups import Group, centres, split, without_clashes
+from .groups import Group, centres, split
 from .nodes import Bounder, Node
 from .spaces import Stopped
 
@@ -100,7 +101,7 @@ class Tree:
             self._stuck = max(self._stuck, node.bound)
             return []
         g, inside, outside = parts
-        rest, count = node.groups[:g] + node.groups[g + 1 :], node.groups[g].count
+        rest, count = node.groups[:g] + node.groups[g + 1 :], node.groups[g].stores
         middle = min(int(inside.mass.sum()), count - 1)
         children = []
         for counts in (range(middle, -1, -1), range(middle + 1, count + 1)):
@@ -108,8 +109,8 @@ class Tree:
             for k in counts:
                 if not (inside.can_hold(k) and outside.can_hold(count - k)):
                     continue
-                pair = [inside._replace(count=k), outside._replace(count=count - k)]
-                groups = [group for group in pair if group.count] + rest
+                pair = [inside._replace(stores=k), outside._replace(stores=count - k)]
+                groups = [group for group in pair if group.stores] + rest
                 child = Node(node.bound, groups, (guide or node).reference, node.depth + 1)
                 if guide is None:
                     guide, child.guides = child, 0 < k < count and k != counts[-1]
@@ -117,7 +118,7 @@ class Tree:
                 elif guide.first_pass is not None:
                     # The guide's scores bound any other sharing between the same two parts.
                     constant, scored = guide.first_pass
-                    shares = [k, count - k, *(group.count for group in rest)]
+                    shares = [k, count - k, *(group.stores for group in rest)]
                     tops = sum(group.top(share).sum() for group, share in zip(scored, shares))
                     child.bound = min(child.bound, constant + tops)
                 children.append(child)
@@ -130,7 +131,7 @@ class Tree:
         control, bounder, root = self._control, self._bounder, self._root
         if not control.stopped():
             with contextlib.suppress(Stopped):
-                bounder.solve(root, lambda *job: control.each(*job, required=False), 12, (12, 40))
+                bounder.solve(root, partial(control.each, required=False), 12, (12, 40))
         ticket, seconds = itertools.count(), max(control.seconds_left, 1e-9)
         heap, held = [(-root.bound, next(ticket), root)], _bytes(root)
         while (

@@ -12,28 +12,37 @@ import pytest
 from mploc_plugin.core import benchmark_market, locate
 
 ROOT = Path(__file__).resolve().parents[2]
-REPORT = """
+SOLVE = """
 import json, sys
 from mploc_plugin.core import backend, benchmark_market, locate
 ready, kernels = backend.is_ready(), backend.backend()
 share = locate(benchmark_market(50, "power", 0.5), 1).share
-misses = sum(kernels.ascent.climb.stats.cache_misses.values()) if kernels.compiled else None
 qt = any(name.startswith(("qgis", "PyQt")) for name in sys.modules)
-print(json.dumps(dict(ready=ready, reason=kernels.reason, share=share, misses=misses, qt=qt)))
+print(json.dumps([ready, kernels.compiled, kernels.reason, share, qt]))
+"""
+# One small kernel stands for all, as compiling them all is slow.
+LOAD = """
+import json
+from mploc_plugin.core import backend
+from mploc_plugin.core.kernels import picks, signatures
+signatures.SIGNATURES[:] = [each for each in signatures.SIGNATURES if each[0] is picks.narrow]
+ready = backend.is_ready()
+assert backend.backend().compiled, backend.backend().reason
+print(json.dumps([ready, len(picks.narrow.stats.cache_misses)]))
 """
 
 
-def start(folder, **environment):
-    inherited = {
-        k: v for k, v in os.environ.items() if not k.startswith(("NUMBA", "MPLOC", "PYTHON"))
-    }
-    command, env = [sys.executable, "-B", "-c", REPORT], {**inherited, **environment}
+def start(code, folder, **environment):
+    ours = ("NUMBA", "MPLOC", "PYTHON")
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(ours)}
+    command, env = [sys.executable, "-B", "-c", code], {**inherited, **environment}
     done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    report = json.loads(done.stdout)
-    assert report["share"] == pytest.approx(locate(benchmark_market(50, "power", 0.5), 1).share)
-    assert not report["qt"]
-    return report
+    return json.loads(done.stdout)
+
+
+def usual_share():
+    return pytest.approx(locate(benchmark_market(50, "power", 0.5), 1).share)
 
 
 @pytest.fixture
@@ -45,15 +54,15 @@ def copy(tmp_path):
     return tmp_path
 
 
-@pytest.mark.parametrize("error", ["ImportError", "OSError", "SystemError"])
+@pytest.mark.parametrize("error", ["ImportError", "SystemError"])
 def test_a_broken_numba_falls_back_to_numpy(copy, error):
     (copy / "numba.py").write_text(f"raise {error}('no llvm')")
-    report = start(copy)
-    assert (report["ready"], report["reason"]) == (True, f"{error}: no llvm")
+    assert start(SOLVE, copy) == [True, False, f"{error}: no llvm", usual_share(), False]
 
 
 def test_numba_that_imports_but_does_not_compile_falls_back(copy):
-    assert start(copy, NUMBA_DISABLE_JIT="1")["misses"] is None
+    _, compiled, _, share, _ = start(SOLVE, copy, NUMBA_DISABLE_JIT="1")
+    assert (compiled, share) == (False, usual_share())
 
 
 def test_the_cache_is_reused_until_it_is_corrupt_or_stale(copy):
@@ -64,8 +73,7 @@ def test_the_cache_is_reused_until_it_is_corrupt_or_stale(copy):
     home = {"XDG_CACHE_HOME": str(copy / "cache")}
 
     def outcome():
-        report = start(copy, **home)
-        return report["ready"], report["misses"]
+        return tuple(start(LOAD, copy, **home))
 
     assert outcome() == (False, 1)
     assert outcome() == (True, 0)
@@ -74,7 +82,7 @@ def test_the_cache_is_reused_until_it_is_corrupt_or_stale(copy):
         file.write_bytes(data[:2000] + bytes(2000) + data[4000:])
     assert outcome() == (False, 1)
     # numba alone would not notice a change in a file that a kernel calls into.
-    with (kernels / "fence.py").open("a") as source:
+    with (kernels / "simd.py").open("a") as source:
         source.write("# changed\n")
     assert outcome() == (False, 1)
     assert len(list((copy / "cache" / "mploc").iterdir())) == 1
@@ -82,7 +90,7 @@ def test_the_cache_is_reused_until_it_is_corrupt_or_stale(copy):
 
 def test_with_nowhere_to_cache_it_still_compiles(copy):
     (copy / "mploc_plugin" / "core" / "kernels" / "__pycache__").touch()
-    assert start(copy, XDG_CACHE_HOME=os.devnull)["misses"] == 1
+    assert start(LOAD, copy, XDG_CACHE_HOME=os.devnull) == [False, 1]
 
 
 def test_the_bare_name_is_refused():

@@ -62,7 +62,7 @@ def test_a_workers_exception_reaches_the_caller(monkeypatch):
     def fail(*_arguments):
         raise MemoryError("in a worker")
 
-    monkeypatch.setattr(search.Walk, "run", fail)
+    monkeypatch.setattr(search, "walk", fail)
     with pytest.raises(MemoryError, match="in a worker"):
         locate(MARKET, 2)
     assert not jobs._own

@@ -8,6 +8,7 @@ from mploc_plugin.core.control import Control
 from mploc_plugin.core.level import Level
 from mploc_plugin.core.pulls import NO_MATRIX, place_at
 
+NO_TABLE = np.empty((0, 0), np.float32)
 SIZES = np.array([1.0, 2.5, 0.7])
 
 
@@ -20,7 +21,9 @@ def slopes(market, sites, sizes=SIZES, held=None):
     )
     pulls = NO_MATRIX if held is None else level.held(held).reshape(level.rows.worth.shape)
     out = np.empty((len(sites), 5))
-    gain = level.pulls.kernels.slopes.gain_and_slopes(level.rows, sites, sizes, pulls, nearest, out)
+    gain = level.pulls.kernels.slopes.gain_and_slopes(
+        level.rows, sites, sizes, pulls, nearest, out, NO_TABLE
+    )
     return level.base + gain, out
 
 
