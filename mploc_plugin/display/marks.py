@@ -15,6 +15,7 @@ def role_names() -> dict[str, str]:
         "rival": tr("Competitor"),
         "cluster": tr("Cluster"),
         "own": tr("Store of the chain"),
+        "closed_rival": tr("Closed competitor"),
         "closed": tr("Closed store"),
         "new": tr("New store"),
     }
@@ -28,11 +29,12 @@ def mark(role: str, x: float, y: float, radius: float, tip: str = "") -> Markup:
         side = 1.8 * r
         place = {"x": x - side / 2, "y": y - side / 2, "width": side, "height": side}
         return tag("rect", title, **place, fill=palette.OWN, stroke="#fff")
-    if role == "closed":
+    if role in ("closed", "closed_rival"):
+        colour = palette.CLOSED if role == "closed" else palette.INK
         cross = f"M{x - r:.1f} {y - r:.1f}l{2 * r:.1f} {2 * r:.1f}m0 {-2 * r:.1f}"
         cross += f"l{-2 * r:.1f} {2 * r:.1f}"
         halo = tag("path", d=cross, stroke="#fff", stroke_width=6, stroke_linecap="round")
-        return tag("g", title, halo, tag("path", d=cross, stroke=palette.CLOSED, stroke_width=3))
+        return tag("g", title, halo, tag("path", d=cross, stroke=colour, stroke_width=3))
     if role == "cluster":
         corners = f"M{x:.1f} {y - r:.1f}l{r:.1f} {r:.1f} {-r:.1f} {r:.1f} {-r:.1f} {-r:.1f}z"
         return tag("path", d=corners, fill="none", stroke=palette.CLUSTER, stroke_width=r / 4)

@@ -71,7 +71,7 @@ def _figure(
     largest = 5.5 if len(in_view) <= CROWDED else 4.0
     layers, keys = [surface], [key]
     for role, name in role_names().items():
-        stores = [store for store in in_view if store.role == role]
+        stores = [store for store in in_view if _symbol(store) == role]
         tips = [f"{store.label}: {number(store.sales)}" for store in stores]
         if role == "cluster" and plan.clusters_xy is not None:
             radius = 1.2 * symbol_radius(int(frame.holds(plan.clusters_xy).sum()), largest)
@@ -89,6 +89,11 @@ def _figure(
     texts = [(text, _NAME_COLOURS[store.role]) for store, text in names]
     layers.append(frame.names(_xy([store for store, _ in names]), texts, avoid))
     return tag("figure", frame.draw(description, *layers), legend(*keys))
+
+
+def _symbol(store: StoreRow) -> str:
+    gone = store.role == "rival" and store.before > 0 and not store.sales
+    return "closed_rival" if gone else store.role
 
 
 def _radii(stores: Sequence[StoreRow], largest: float) -> np.ndarray:

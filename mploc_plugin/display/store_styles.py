@@ -28,6 +28,7 @@ from .wording import MINUS, decimals_for
 # How many stores of each kind get a label, so that a city stays as readable as a town.
 MOST_LABELS = 8
 _CHANGE = f"""if("change_pct" < 0, '{MINUS}', '+') || format_number(abs("change_pct"), 1) || '%'"""
+_CLOSED_RIVAL = """("role" = 'rival' AND "sales" = 0 AND "change_pct" < 0)"""
 
 
 def sites(layer: QgsVectorLayer) -> None:
@@ -52,10 +53,10 @@ def stores(layer: QgsVectorLayer, with_new: bool) -> None:
         ("rival", rival),
     ][0 if with_new else 1 :]
     roles = layer.uniqueValues(layer.fields().indexOf("role"))
-    set_rules(
-        layer,
-        (rule(s, _is(role), role_names()[role]) for role, s in kinds if role in roles),
-    )
+    rules = [rule(s, _is(role), role_names()[role]) for role, s in kinds if role in roles]
+    if len(column(layer, "sales", _CLOSED_RIVAL)):
+        rules.insert(0, rule(_closed_marker(palette.INK), _CLOSED_RIVAL, tr("Closed competitor")))
+    set_rules(layer, rules)
     labels = [
         label('"store"', _is("closed"), palette.CLOSED, 9, 2.5, chief=True),
         _notable_label(layer, "own", palette.OWN_TEXT),
@@ -145,8 +146,8 @@ def _ring(size: float, colour: str) -> QgsMarkerSymbol:
     return ring
 
 
-def _closed_marker() -> QgsMarkerSymbol:
-    symbol = marker("cross_fill", palette.CLOSED, 5.0, width=0.3)
+def _closed_marker(colour: str = palette.CLOSED) -> QgsMarkerSymbol:
+    symbol = marker("cross_fill", colour, 5.0, width=0.3)
     symbol.setAngle(45)
     return symbol
 

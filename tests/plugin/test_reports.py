@@ -170,6 +170,9 @@ def test_competitors_that_open_or_close_are_named_on_the_map(plan):
     page = parse(plan_report(replace(plan, stores=[plan.stores[0], gone, come])))
     assert "Rival closes" in text_of(section(page, "What changes"))
     assert "Fresh opens" in text_of(section(page, "What changes"))
+    shapes = {e[0].text.split(":")[0]: e.tag for e in page.iter() if e.find("title") is not None}
+    assert (shapes["Rival"], shapes["Fresh"]) == ("g", "circle")  # a cross, and a dot
+    assert "Closed competitor" in text_of(section(page, "What changes"))
 
 
 def test_a_closed_store_is_marked(plan):

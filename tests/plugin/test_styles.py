@@ -85,6 +85,13 @@ def test_stores_are_drawn_by_role_and_labelled_with_their_change(stores):
     assert labels == {"<b>O'Neil</b> −12.3%", "Rival +3.0%", "New 1 sells 1,234", "Shut"}
 
 
+def test_a_rival_that_closes_is_crossed_out(make_layer):
+    columns = {"sales": [0.0, 5.0, 0.0], "change_pct": [-100.0, 3.0, None]}
+    layer = make_layer(ROW[:3], role=["rival"] * 3, store=["Gone", "Stays", "Empty"], **columns)
+    style(layer, Look.STORES)
+    assert [like(colour, palette.INK) for colour in draw(layer)[0][:3]] == [True, False, False]
+
+
 def test_new_stores_are_not_drawn_twice(stores):
     style(stores, Look.STORES, with_new=False)
     colours, labels = draw(stores)
