@@ -14,6 +14,7 @@ from qgis.core import (
 from .. import core
 from ..core.limits import MAX_NEW_STORES
 from ..i18n import tr
+from ..reading import LayerError
 from . import parameters as shared
 from .base import MplocAlgorithm
 from .outcome import Outcome, stores_title
@@ -77,6 +78,12 @@ class Locate(MplocAlgorithm):
 
     def check_own(self, run: Run) -> None:
         require_candidates_for_travel(run)
+        if run.integer("METHOD") and run.layer("CANDIDATES"):
+            message = tr(
+                "Random starts place stores anywhere, so they cannot use candidate sites. Set "
+                "“Method” to “Search”, or choose no candidates."
+            )
+            raise LayerError("METHOD", message)
 
     def execute(self, run: Run) -> dict[str, Any]:
         study = read_study(run)

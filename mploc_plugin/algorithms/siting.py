@@ -14,6 +14,8 @@ from ..reading.regions import Ground
 from .run import Run
 from .study import Study
 
+MOST_ROOM = 1000.0  # km
+
 
 @dataclass(frozen=True)
 class Siting:
@@ -40,7 +42,11 @@ class Siting:
 
 def read_ground(run: Run, study: Study, *others: Places | None) -> Ground:
     around = np.vstack([places.xy for places in (study.demand, study.clusters, *others) if places])
-    return Ground(run.reader, run.layer("REGION"), run.layer("EXCLUDE"), study.projection, around)
+    # An exclusion must not make a wide spacing impossible, since the plane always has room.
+    stores = run.integer("COUNT") + len(study.chain or ()) + 1
+    room = min((run.number("MIN_SPACING") or 0.0) * stores**0.5, MOST_ROOM)
+    region, exclude = run.layer("REGION"), run.layer("EXCLUDE")
+    return Ground(run.reader, region, exclude, study.projection, around, room)
 
 
 def read_siting(run: Run, study: Study) -> Siting:

@@ -107,7 +107,11 @@ def _windows(projection: LocalProjection, layer: Snapshot, reach: float) -> list
 
 
 class Ground:
-    """The region less the exclusions. `around` is every place that stores are drawn to, in km."""
+    """The region less the exclusions.
+
+    `around` is every place that stores are drawn to, in km. Without a region, stores get at least
+    `room` km on each side of those.
+    """
 
     def __init__(
         self,
@@ -116,9 +120,10 @@ class Ground:
         exclude: Snapshot | None,
         projection: LocalProjection,
         around: np.ndarray,
+        room: float = 0.0,
     ) -> None:
         low, high = around.min(axis=0), around.max(axis=0)
-        padding = max(0.25 * float(np.hypot(*(high - low))), 2.0)
+        padding = max(0.25 * float(np.hypot(*(high - low))), 2.0, 0.0 if region else room)
         self._surroundings = box(*(low - padding), *(high + padding))
         reach = float(np.hypot(*np.maximum(-low, high))) + 2 * padding + geography.FAR
         self.region = Zone(reader, region, projection, reach) if region else None

@@ -113,6 +113,19 @@ def test_an_exclusion_alone_and_an_invalid_one(run, sample, make_layer):
     assert results.warnings == ["Layer “parks”: left out 1 feature (id 2) with no area."]
 
 
+def test_an_exclusion_alone_leaves_room_for_any_spacing(run, sample, make_layer):
+    pond = make_layer([box(-73.951, 40.699, -73.949, 40.701)], WGS84, kind="Polygon")
+    results = run("locate", **sample.parameters(), EXCLUDE=pond, COUNT=4, MIN_SPACING=25, EFFORT=0)
+    chain = [*reproject(results.xy(), UTM, WGS84), *sample.shops[:2]]
+    assert np.sort(kilometres(chain[:4], chain))[:, 1].min() > 24.99
+
+
+def test_random_starts_with_candidates_are_refused_beside_the_method(refusal, sample):
+    feedback, parameters = RunFeedback(), sample.parameters(CANDIDATES=sample.clusters())
+    assert "“Search”" in refusal("locate", feedback=feedback, **parameters, METHOD=1)
+    assert feedback.error_parameter == "METHOD"
+
+
 def test_ground_that_cannot_hold_the_stores(refusal, sample, make_layer, tmp_path):
     def zone(*shapes):
         return make_layer(shapes, WGS84, "zone", "Polygon")
