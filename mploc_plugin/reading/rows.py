@@ -79,6 +79,10 @@ def _read_features(
     if len(set(fids)) < len(fids):
         layer.number_by_position()
         fids = list(range(1, len(fids) + 1))
+    else:
+        for index, column in columns:
+            if written := _mixed_column(layer, index, cancelled):
+                column[:] = map(written.get, fids)
     # A selection comes in any order, and unsaved features count down from -1. Put them in the
     # order they would have in a saved copy, so that the same seed gives the same plan.
     ids = np.array(fids, dtype=np.int64)
@@ -89,6 +93,19 @@ def _read_features(
         {name: [plain(column[i]) for i in order] for name, (_, column) in zip(indices, columns)},
         [shapes[i] for i in order] if geometry else [],
     )
+
+
+def _mixed_column(layer: Snapshot, index: int, cancelled: Callable[[], bool]) -> dict[int, str]:
+    """By feature id, a GeoJSON column of both numbers and text, which QGIS reads as all NULL."""
+    field = layer.fields.at(index)
+    stored = layer.fields.fieldOrigin(index) == QgsFields.FieldOrigin.OriginProvider
+    if not (stored and layer.is_saved_geojson and field.type() == QVariant.Map):
+        return {}
+    dataset = gdal.OpenEx(layer.path, gdal.OF_VECTOR | gdal.OF_READONLY)
+    return {
+        feature.GetFID(): feature.GetFieldAsString(field.name()).strip('"')
+        for feature in watched(dataset.GetLayer(0) if dataset else (), cancelled)
+    }
 
 
 def _read_in_bulk(

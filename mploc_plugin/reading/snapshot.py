@@ -83,6 +83,7 @@ class Snapshot:
         self.guessed_decimals = guessed_decimals(layer)
         self.is_whole = not (layer.isEditable() or self.filtered or selected_only or limit >= 0)
         self.is_whole_file = self.is_whole and layer.providerType() == "ogr"
+        self.is_saved_geojson = layer.storageType() == "GeoJSON" and not layer.isModified()
         self.is_plain_geopackage = (
             self.is_whole_file
             and layer.storageType() == "GPKG"

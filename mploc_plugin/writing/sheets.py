@@ -76,6 +76,8 @@ def point_sheet(
 def shape_sheet(columns: Columns, places: Places) -> Sheet:
     """The features of one layer, with their own geometry and attributes."""
     (layer,) = places.layers
+    if _mixes_points_and_polygons(places):  # which few formats can hold in one layer
+        return point_sheet(columns, places.native, layer.crs, places)
     fields, values = _own_columns(columns)
     inherited = _Inherited(fields, places.layers)
     wkb_type = layer.wkb_type
@@ -87,9 +89,21 @@ def shape_sheet(columns: Columns, places: Places) -> Sheet:
             geometry = feature.geometry()
             if multi:
                 geometry.convertToMultiType()
+            elif geometry.isMultipart() and not QgsWkbTypes.isMultiType(wkb_type):
+                geometry = QgsGeometry.fromPointXY(QgsPointXY(*places.native[row].tolist()))
             yield values[row] + inherited.values(origin, feature), geometry
 
     return Sheet(fields, QgsWkbTypes.multiType(wkb_type) if multi else wkb_type, layer.crs, rows())
+
+
+def _mixes_points_and_polygons(places: Places) -> bool:
+    """QGIS takes a GeoJSON or KML file for the kind of its first feature."""
+    (layer,) = places.layers
+    if layer.geometry_type != QgsWkbTypes.GeometryType.PolygonGeometry:
+        return places.area is not None
+    if places.area is not None and places.area.all():
+        return False
+    return any(f.geometry().type() != layer.geometry_type for _, _, f in _features_of(places))
 
 
 def _own_columns(columns: Columns) -> tuple[QgsFields, list[list[Any]]]:

@@ -65,18 +65,44 @@ def test_file_formats_in_folders_with_accents(same, sample, tmp_path, extension)
     assert sorted(results.column("brand")) == sorted(sample.brands)
 
 
-def test_geojson_whose_ids_repeat(same, sample, tmp_path):
+def geojson(path, geometries, **columns):
+    rows = [dict(zip(columns, row)) for row in zip(*columns.values())]
     features = [
-        {
-            "type": "Feature",
-            "properties": {"id": 1, "m2": size, "brand": brand},
-            "geometry": {"type": "Point", "coordinates": shop},
-        }
-        for size, brand, shop in zip(sample.sizes, sample.brands, sample.shops)
+        {"type": "Feature", "properties": row, "geometry": {"type": kind, "coordinates": xy}}
+        for row, (kind, xy) in zip(rows, geometries)
     ]
-    path = tmp_path / "shops.geojson"
     path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
-    assert same(COMPETITORS=str(path)).column("m2") == sample.sizes
+    return str(path)
+
+
+def test_geojson_whose_ids_repeat(same, sample, tmp_path):
+    points, path = [("Point", shop) for shop in sample.shops], tmp_path / "shops.geojson"
+    shops = geojson(path, points, id=[1] * 8, m2=sample.sizes, brand=sample.brands)
+    assert same(COMPETITORS=shops).column("m2") == sample.sizes
+
+
+def test_a_geojson_column_of_both_numbers_and_text(same, sample, tmp_path):
+    sizes = [f" {size:,.1f} " if row % 2 else size for row, size in enumerate(sample.sizes)]
+    points = [("Point", shop) for shop in sample.shops]
+    same(COMPETITORS=geojson(tmp_path / "shops.geojson", points, m2=sizes, brand=sample.brands))
+
+
+@pytest.mark.parametrize(
+    "kinds", [("Point", "Polygon"), ("Polygon", "Point"), ("Point", "MultiPoint")]
+)
+def test_demand_of_mixed_kinds_has_trade_areas(run, sample, tmp_path, kinds):
+    square = 1e-4 * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)])
+    shapes = [
+        (kind, {"Point": xy, "MultiPoint": [xy], "Polygon": [(xy + square).tolist()]}[kind])
+        for kind, xy in zip(kinds * 20, sample.homes)
+    ]
+    demand = geojson(tmp_path / "homes.geojson", shapes, people=sample.people)
+    for target in ("memory:", str(tmp_path / "areas.shp")):
+        results = run("evaluate", **sample.parameters(DEMAND=demand), TRADE_AREAS=target)
+        assert results["SHARE"] == pytest.approx(sample.share(), rel=1e-5)
+        areas = results.layer("TRADE_AREAS").getFeatures()
+        spots = [tuple(area.geometry().centroid().asPoint()) for area in areas]
+        assert np.allclose(spots, sample.homes, rtol=0, atol=1e-6)
 
 
 def test_delimited_text_with_semicolons_commas_and_a_byte_order_mark(same, sample, tmp_path):
