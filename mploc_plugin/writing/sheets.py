@@ -80,7 +80,7 @@ def shape_sheet(columns: Columns, places: Places) -> Sheet:
         return point_sheet(columns, places.native, layer.crs, places)
     fields, values = _own_columns(columns)
     inherited = _Inherited(fields, places.layers)
-    wkb_type = layer.wkb_type
+    wkb_type = QgsWkbTypes.linearType(layer.wkb_type)  # few formats have curves
     # Files that declare polygons often hold multipolygons too.
     multi = layer.geometry_type == QgsWkbTypes.GeometryType.PolygonGeometry
 
@@ -88,6 +88,7 @@ def shape_sheet(columns: Columns, places: Places) -> Sheet:
         for row, origin, feature in _features_of(places):
             geometry = feature.geometry()
             if multi:
+                geometry.convertToStraightSegment()
                 geometry.convertToMultiType()
             elif geometry.isMultipart() and not QgsWkbTypes.isMultiType(wkb_type):
                 geometry = QgsGeometry.fromPointXY(QgsPointXY(*places.native[row].tolist()))

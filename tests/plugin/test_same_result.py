@@ -105,6 +105,17 @@ def test_demand_of_mixed_kinds_has_trade_areas(run, sample, tmp_path, kinds):
         assert np.allclose(spots, sample.homes, rtol=0, atol=1e-6)
 
 
+def test_curved_demand_has_trade_areas_in_a_shapefile(same, sample, tmp_path):
+    circles = [
+        f"CurvePolygon (CircularString ({x - 40} {y}, {x + 40} {y}, {x - 40} {y}))"
+        for x, y in reproject(sample.homes, WGS84, UTM)
+    ]
+    demand = sample.demand(shapes=circles, kind="CurvePolygon")
+    results = same(DEMAND=demand, TRADE_AREAS=str(tmp_path / "areas.shp"))
+    sizes = [area.geometry().area() for area in results.layer("TRADE_AREAS").getFeatures()]
+    assert sizes == pytest.approx([np.pi * 40**2] * 40, rel=1e-3)
+
+
 def test_delimited_text_with_semicolons_commas_and_a_byte_order_mark(same, sample, tmp_path):
     lines = ["Einwohner;x;y"] + [
         f"{people:_.1f};{x};{y}".replace(".", ",").replace("_", ".")
