@@ -20,7 +20,7 @@ from ..i18n import tr
 from ..reading import Snapshot
 from ..travel import add_travel_parameters, check_travel
 from ..writing import Outputs
-from .checks import inspect
+from .checks import inspect, number_problem
 from .run import Run
 
 ICON = str(Path(__file__).parents[1] / "icon.svg")
@@ -75,6 +75,13 @@ class MplocAlgorithm(QgsProcessingAlgorithm):
         except InputError as error:
             problems.setdefault(getattr(error, "parameter", ""), str(error))
         return problems
+
+    def checkParameterValues(
+        self, parameters: dict[str, Any], context: QgsProcessingContext
+    ) -> tuple[bool, str]:
+        # QGIS says only "Incorrect parameter value", without the values that would do.
+        ok, message = super().checkParameterValues(parameters, context)
+        return ok, message if ok else number_problem(self, parameters, context) or message
 
     def _inspect(
         self, parameters: dict[str, Any], context: QgsProcessingContext

@@ -73,6 +73,20 @@ def inspect(
     return layers, problems
 
 
+def number_problem(
+    algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any], context: QgsProcessingContext
+) -> str:
+    """What is wrong with the first number or choice that cannot be used, if there is one."""
+    run = Run(algorithm, parameters, context, QgsProcessingFeedback(), {})
+    try:
+        for definition in algorithm.parameterDefinitions():
+            if definition.type() in ("number", "enum"):
+                _check_value(definition, run)
+    except LayerError as error:
+        return f"{error} ({error.parameter})"
+    return ""
+
+
 def _check_layer(definition: Any, layer: Snapshot | None) -> None:
     name = definition.name()
     if layer is None:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsCsException, QgsGeometry
+from scipy.spatial import cKDTree
 
 from ..core import Market
 from ..i18n import tr
@@ -148,7 +149,7 @@ def read_study(run: Run) -> Study:
         costs=costs,
     )
     if decay == "exponential":
-        _check_scale(run, market.lam, per_km, demand.projection.radius, len(stores))
+        _check_scale(run, market.lam, per_km, demand, stores)
     new_size = run.number("ATTRACTIVENESS")
     if new_size:
         warn_of_odd_size(run, new_size, rivals, tr("The size of a new store"))
@@ -182,12 +183,15 @@ def _area(run: Run, demand: Places) -> float | np.ndarray | None:
     return np.where(bare, typical, demand.area)
 
 
-def _check_scale(run: Run, lam: float, per_km: float, radius: float, stores: int) -> None:
+def _check_scale(run: Run, lam: float, per_km: float, demand: Places, stores: Places) -> None:
     """An exponential λ has a unit, and one meant for metres or for another map is far off."""
+    radius = demand.projection.radius
     if not radius:
         return
     halving = math.log(2) / (2 * lam * per_km)  # km, one way
-    spacing = radius / math.sqrt(stores)
+    # Towns far apart make a wide market, but people still choose among the stores of their own.
+    second_nearest = cKDTree(stores.xy).query(demand.xy[:: len(demand) // 1000 + 1], [2])[0]
+    spacing = min(radius / math.sqrt(len(stores)), float(np.median(second_nearest)) or math.inf)
     if halving > 20 * radius:
         effect = tr("distance hardly matters")
     elif halving < spacing / 40:

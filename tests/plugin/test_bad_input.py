@@ -192,6 +192,28 @@ def test_an_exponential_lambda_for_another_scale(warned):
     says(warned(LAMBDA=400)[0], "nearest store")
 
 
+def test_towns_far_apart_do_not_make_a_usual_lambda_absurd(run, sample):
+    def twice(places):
+        return [*places, *((lon + 4, lat) for lon, lat in places)]
+
+    demand = sample.demand(WGS84, twice(sample.homes), people=sample.people * 2)
+    shops = sample.stores(WGS84, twice(sample.shops), m2=sample.sizes * 2, brand=sample.brands * 2)
+    parameters = sample.parameters(DEMAND=demand, COMPETITORS=shops, LAMBDA=0.5)
+    assert run("evaluate", **parameters).warnings == []
+
+
+def test_processing_says_which_numbers_would_do(provider, sample):
+    def verdict(**changes):
+        parameters = sample.parameters(OUTPUT="memory:", **changes)
+        return provider.algorithm("locate").checkParameterValues(parameters, QgsProcessingContext())
+
+    assert verdict()[0]
+    assert not verdict(DEMAND=None)[0]
+    ok, message = verdict(MULTIPURPOSE=40)
+    assert not ok and "from 0 to 1. (MULTIPURPOSE)" in message
+    assert "from 1 to 1000" in verdict(COUNT=1001)[1]
+
+
 def test_impossible_settings(refused):
     says(refused(CLUSTERS=None), "π above 0", "clusters")
     says(refused("sweep", CLUSTERS=None, MULTIPURPOSE=0, MULTIPURPOSE_VALUES="0, 0.5"), "clusters")
