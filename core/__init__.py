@@ -5,8 +5,8 @@ if __name__ == "core":
     raise ImportError("Import this package as mploc_plugin.core, not as core.")
 
 from .calibration import Calibration, fit_flows, fit_sales, fit_visits
+from .closures import restructure
 from .cost_table import CostTable
-from .decisions import SweepRow, fewest_stores, opportunity, restructure, sweep
 from .errors import Cancelled, InputError
 from .evaluation import Evaluation, StoreSales, evaluate
 from .instances import benchmark_market
@@ -15,6 +15,9 @@ from .market import Market
 from .plan import Plan
 from .points import Points
 from .roads import RoadNetwork
+from .surface import opportunity
+from .sweeps import SweepRow, sweep
+from .target import fewest_stores
 
 __all__ = [
     "Calibration",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -77,6 +78,11 @@ def whole(value: Any, what: str, low: int = 0, high: int | None = None) -> int:
         span = f"at least {low}" if high is None else f"from {low} to {high:,}"
         raise InputError(f"{what} must be {span}, not {result}.")
     return result
+
+
+def each(values: Any) -> Iterable[Any]:
+    """Several values as they are, and one as a list."""
+    return values if isinstance(values, Iterable) else [values]
 
 
 def aligned(rows: int, columns: int, dtype: Any = np.float64) -> NDArray[Any]:

@@ -44,7 +44,7 @@ class Control:
     ) -> None:
         """`patience`: how long after a cancel required work may go on, to save a result."""
         self.threads = _cores() if threads is None else whole(threads, "threads", 1)
-        limit = math.inf if time_limit is None else number(time_limit, "The time limit")
+        limit = math.inf if time_limit in (None, math.inf) else number(time_limit, "The time limit")
         self.deadline = time.monotonic() + limit
         self.stop = np.zeros(1, np.bool_)
         self.status = "complete"

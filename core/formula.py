@@ -18,8 +18,13 @@ def log_zero_trip(lam: float) -> float:
     return 400.0 * lam + 100.0
 
 
+def decay(trip: Floats, power: bool, lam: float) -> Floats:
+    """f(trip)."""
+    return 1.0 / trip**lam if power else np.exp(-lam * trip)
+
+
 def log_decay(trip: Floats, power: bool, lam: float) -> Floats:
-    """log f(trip): f is trip^-λ or exp(-λ trip)."""
+    """log f(trip), for trips of any length."""
     if not power:
         return -lam * trip
     with np.errstate(divide="ignore"):
@@ -38,15 +43,24 @@ def log_single(reach: Floats, power: bool, lam: float) -> Floats:
     return log_decay(2.0 * reach, power, lam)
 
 
-def log_tours(
+def log_multi(
     reach: Floats, legs: Floats, home: Floats, cluster_weight: Floats, power: bool, lam: float
 ) -> Floats:
-    """(m, n) log terms of u2 of a unit store: home, store, cluster, home.
+    """log u2 of a unit store at distances `reach` (n,): home, store, cluster, home.
 
     `legs` (m,) lead from the store to each cluster, and `home` (m, n) from there to the demand.
     """
-    trips = reach + legs[:, None] + home
-    return np.log(cluster_weight)[:, None] + log_decay(trips, power, lam)
+    trips = home + reach
+    trips += legs[:, None]
+    with np.errstate(all="ignore"):
+        logs = np.log(np.einsum("m,mn->n", cluster_weight, decay(trips, power, lam)))
+    # Where that left the range of a double, add up in logarithms.
+    lost = ~(np.abs(logs) < 600.0)
+    if lost.any():
+        logs[lost] = log_sum(
+            np.log(cluster_weight)[:, None] + log_decay(trips[:, lost], power, lam)
+        )
+    return logs
 
 
 def part(log_own: Floats, log_all: Floats) -> Floats:

@@ -15,7 +15,6 @@ from .region import Region
 from .rows import EDGES_PER_BOX, Fence
 
 _EXACT_PACKING_PAIRS = 200_000
-_EXACT_PACKING_SECONDS = 5.0
 
 
 def _lattice(low: Floats, high: Floats, pitch: float) -> Floats:
@@ -73,6 +72,7 @@ class Ground:
         if self.region is not None:
             area = max(self.region.area, area / 200)
         pitch = np.sqrt(area / count / np.sqrt(0.75))
+        pitch = max(pitch, sides.max() / (20 * count))  # a sliver has one long row
         points = [_lattice(low + np.minimum(0.25 * pitch, 0.5 * (high - low)), high, pitch)]
         tight = self.spacing + 2 * self.margin
         if self.region is not None:
@@ -84,14 +84,17 @@ class Ground:
             points.append(_lattice(low + 2 * self.margin, high, tight))
         return np.vstack(points)
 
-    def pack(self, xy: Floats, count: int, exact: bool = True) -> Indices:
-        """Up to `count` of `xy` that keep the spacing: as many as could be found."""
+    def pack(self, xy: Floats, count: int, seconds: float = 0.0) -> Indices:
+        """Up to `count` of `xy` that keep the spacing: as many as could be found.
+
+        Given `seconds`, it tries harder, and at last solves the problem exactly.
+        """
         if not self.spacing or count <= 1 or not len(xy):
             return np.arange(min(count, len(xy)))
         outermost = np.argsort(-np.hypot(*(xy - xy.mean(0)).T), kind="stable")
         sweeps = [np.arange(len(xy))[::-1], outermost, np.lexsort(xy.T), np.lexsort(xy.T[::-1])]
         rng = np.random.default_rng(0)
-        shuffles = (rng.permutation(len(xy)) for _ in range(30 if exact else 0))
+        shuffles = (rng.permutation(len(xy)) for _ in range(30 if seconds else 0))
         best = np.empty(0, np.int64)
         for order in itertools.chain([np.arange(len(xy))], sweeps, shuffles):
             chosen: list[int] = []
@@ -101,14 +104,14 @@ class Ground:
             best = max(best, np.array(chosen, np.int64), key=len)
             if len(best) == count:
                 return best
-        return max(best, self._pack_exactly(xy, count), key=len) if exact else best
+        return max(best, self._pack_exactly(xy, count, seconds), key=len) if seconds else best
 
     def conflicts(self, xy: Floats) -> Indices:
         """(pairs, 2) sites that are too close together."""
         pairs = cKDTree(xy).query_pairs(self.spacing, output_type="ndarray")
         return pairs[np.hypot(*(xy[pairs[:, 0]] - xy[pairs[:, 1]]).T) < self.spacing]
 
-    def _pack_exactly(self, xy: Floats, count: int) -> Indices:
+    def _pack_exactly(self, xy: Floats, count: int, seconds: float) -> Indices:
         tree = cKDTree(xy)
         if tree.count_neighbors(tree, self.spacing) > 2 * _EXACT_PACKING_PAIRS:
             return np.empty(0, np.int64)
@@ -120,6 +123,6 @@ class Ground:
             constraints=LinearConstraint(rows, -np.inf, np.append(np.ones(len(pairs)), count)),
             integrality=ones,
             bounds=Bounds(0, 1),
-            options={"time_limit": _EXACT_PACKING_SECONDS},
+            options={"time_limit": seconds},
         )
         return np.empty(0, np.int64) if result.x is None else np.flatnonzero(result.x > 0.5)

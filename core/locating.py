@@ -32,9 +32,15 @@ _PROOF_SECONDS, _PROOF_SECONDS_FREE = 60.0, 15.0
 
 
 def effort_named(name: str) -> Effort:
-    if name not in EFFORTS:
+    if name not in tuple(EFFORTS):
         raise InputError(f"The effort must be one of {', '.join(EFFORTS)}; not {name!r}.")
     return EFFORTS[name]
+
+
+def check_one_size(options: dict[str, Any]) -> None:
+    """For callers that pass `options` on to `locate` with several p."""
+    if np.ndim(options.get("attractiveness", 1.0)):
+        raise InputError("The number of stores varies here: give one attractiveness for all.")
 
 
 def plan_of(task: Task, best: Layout, market: Market, control: Control) -> Plan:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sized
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -58,10 +59,10 @@ class Market:
                 settle(name, as_points(getattr(self, name)))
         settle("lam", number(self.lam, "The decay rate λ (lam)"))
         settle("multipurpose", number(self.multipurpose, "The multipurpose proportion", 0, 1))
-        if self.area is not None and np.ndim(self.area) == 0:
-            settle("area", number(self.area, "The area"))
-        elif self.area is not None:
+        if isinstance(self.area, Sized) and getattr(self.area, "shape", None) != ():
             settle("area", amounts(self.area, len(self.demand), "Areas"))
+        elif self.area is not None:
+            settle("area", number(self.area, "The area"))
         self._check()
 
     def _check(self) -> None:

@@ -33,7 +33,7 @@ def _random_start(task: Task, spare: Floats, first: Floats, rng: np.random.Gener
     ground = task.ground
     xy = rng.uniform(ground.low, ground.high, (8 * task.p + 32, 2))
     xy = np.vstack([xy[task.allows(xy)], rng.permutation(spare)])
-    chosen = ground.pack(xy, task.p, exact=False)
+    chosen = ground.pack(xy, task.p)
     return xy[chosen] if len(chosen) == task.p else first
 
 

@@ -38,7 +38,7 @@ class Points:
 
     def take(self, indices: Any) -> Points:
         """The points at these indices, or where this mask is true."""
-        chosen = np.asarray(indices)
+        chosen = np.atleast_1d(indices)
         chosen = np.flatnonzero(chosen) if chosen.dtype == bool else chosen.astype(np.int64)
         ids = None if self.ids is None else [self.ids[i] for i in chosen]
         return Points(self.xy[chosen], self.weight[chosen] if self.has_weight else None, ids)

@@ -36,6 +36,8 @@ class Region:
         if not hasattr(geometry, "geom_type"):
             raise InputError(f"The region must be a shapely geometry, not {type(geometry)}.")
         with _lock:
+            if not (geometry.is_empty or np.isfinite(geometry.bounds).all()):
+                raise InputError("The region's coordinates must be finite.")
             self._shape = unary_union(_polygons(geometry))
             parts = [orient(part) for part in _polygons(self._shape)]
             if not parts:

@@ -16,6 +16,7 @@ from .points import NOWHERE, Points, as_points
 from .pulls import Placed, Pulls, place_at
 
 _CLOSURES_TRIED = 300
+_PACKING_SECONDS = 1.0  # cannot be cancelled, so it is short
 
 
 class NoRoom(InputError):
@@ -54,7 +55,7 @@ class Task:
         self.sizes = self.attractiveness / self.unit
         stops = market.stops.xy if market.multipurpose else NOWHERE.xy
         about = np.vstack([market.demand.xy[market.demand.weight > 0], stops])
-        self.ground = Ground(region, number(min_spacing, "The minimum spacing"), about)
+        self.ground = Ground(region, number(min_spacing, "The minimum spacing", 0.0, 1e15), about)
         self.free = candidates is None and self.p > 0
         self.listed, self.listed_at = NOWHERE, np.empty(0, np.int64)
         if self.free and market.costs is not None:
@@ -88,12 +89,14 @@ class Task:
             spread = self.ground.spread(fineness * (200 + 8 * self.p), self.p)
             xy = np.vstack([np.unique(stops, axis=0), demand, spread])
             xy = xy[self.allows(xy)]
-            if len(self.ground.pack(xy, self.p, exact=False)) == self.p:
+            if len(self.ground.pack(xy, self.p)) == self.p:
                 break
         if self.ground.region is None and self.ground.spacing:  # the plane always has room
             east = np.vstack([xy, demand, self.market.own.xy, self.closable.xy]).max(0)
             steps = np.arange(1, self.p + 1)[:, None] * [1.001 * self.ground.spacing, 0.0]
             xy = np.vstack([xy, east + steps])
+        if not self.ground.spacing and 0 < len(xy) < self.p:  # stores may stack
+            xy = np.resize(xy, (self.p, 2))
         return xy
 
     def pool(self, pulls: Pulls, demand: Floats) -> Placed:
@@ -110,7 +113,11 @@ class Task:
             is_open = np.ones(len(self.closable), bool)
             is_open[list(closed)] = False
             clear = np.flatnonzero(self.ground.clear_of(xy, self.closable.xy[is_open]))
-            chosen = clear[self.ground.pack(xy[clear], self.p, exact=not tried or len(xy) < 50)]
+            chosen = clear[
+                self.ground.pack(
+                    xy[clear], self.p, _PACKING_SECONDS if not tried or len(xy) < 50 else 0.0
+                )
+            ]
             most = max(most, len(chosen))
             if most == self.p:
                 return chosen, is_open

@@ -231,7 +231,7 @@ def climb(
     _find_nearest(rows, sites, nearest)
     gain = gain_and_slopes(rows, sites, sizes, held, nearest, slopes, columns[:0])
     pairs, stretch, pressure = 0, 2.0, 0.0
-    stepped, careful = False, False
+    stepped, careful, recent, stride = False, False, 0.0, 0.5 * fence.spacing or np.inf
     for count in range(steps):
         if not careful:
             _model_cones(rows, sites, nearest, slopes, model, roles)
@@ -256,12 +256,14 @@ def climb(
             jumps |= roles[j] == _JUMPS
         if stop[0] or (abs(slope) <= tolerance * gain and not jumps):
             break
-        if count > 1 and gain + _HOPE * abs(slope) < needed:
+        # Against fences the model promises too much, so go by the last steps too.
+        promise = minimum(abs(slope), 3.0 * recent) if pressure and count > 3 else abs(slope)
+        if count > 1 and gain + _HOPE * promise < needed:
             break
-        length, stepped = 1.0, False
+        length, stepped = minimum(1.0, stride / longest) if pressure * longest else 1.0, False
         for _ in range(_HALVINGS if slope >= 0.0 else 0):
             # Leaning on the fences keeps a store against a curved one as it slides along.
-            lean = 0.5 * length * longest
+            lean = 0.15 * length * longest
             if fence.spacing > 0.0:
                 lean = minimum(lean, 0.2 * fence.spacing)
             lean = lean / pressure if pressure > 0.0 else 0.0
@@ -278,7 +280,8 @@ def climb(
                     gain_and_slopes(rows, trial, sizes, held, nearest, slopes, columns[:0]) - gain
                 )
                 if rise >= 1e-4 * length * slope - 1e-15 * gain:
-                    gain, stepped = gain + rise, True
+                    gain, stepped, recent = gain + rise, True, 0.6 * recent + 0.4 * rise
+                    stride = 2.0 * length * longest
                     break
                 shrink = minimum(maximum(0.5 * length * slope / (length * slope - rise), 0.1), 0.5)
             length *= shrink
@@ -293,7 +296,7 @@ def climb(
         elif careful:
             break
         else:  # forget the past, and try once more from the same model without jumps
-            pairs, stretch, careful = 0, 1.0, True
+            pairs, stretch, careful, stride = 0, 1.0, True, np.inf
             for j in range(p):
                 roles[j] = _FREE if roles[j] == _JUMPS else roles[j]
     if len(columns) and gain >= needed:

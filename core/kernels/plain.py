@@ -14,7 +14,7 @@ from ..arrays import Floats, Indices, Singles
 from ..rows import BLOCK, LARGEST_LOG, POWER, UNREACHABLE, Rows
 from .picks import tabled
 
-_TERMS = 2**18  # store × cluster × demand terms held at once
+_TERMS = 2**16  # store × cluster × demand terms held at once
 
 
 def _reach(place: Floats, xy: Floats) -> Floats:
@@ -47,13 +47,14 @@ def fill_columns(
 ) -> None:
     decay = rows.mode == POWER, rows.lam
     pulls = out.reshape(len(sites), len(rows.scale), -1)
-    for run, home in _pieces(rows, start, start + pulls.shape[2], 4):
+    for run, home in _pieces(rows, start, start + pulls.shape[2], 2):
         here = slice(run.start - start, run.stop - start)
         reach = _open(direct[:, here]) if len(direct) else _reach(rows.place[:, run], sites)
         pulls[:, 0, here] = formula.log_single(reach, *decay)
         for j in range(len(sites) if len(home) else 0):
-            tours = formula.log_tours(reach[j], _open(legs[j]), home, rows.clusters[2], *decay)
-            pulls[j, 1, here] = formula.log_sum(tours)
+            pulls[j, 1, here] = formula.log_multi(
+                reach[j], _open(legs[j]), home, rows.clusters[2], *decay
+            )
     with np.errstate(divide="ignore"):
         pulls += np.log(sites[:, 2, None, None]) + rows.scale[:, start : start + pulls.shape[2]]
     if not logs:

@@ -139,6 +139,8 @@ class Bounder:
             ends = np.cumsum([len(group.spots) for group in node.groups])[:-1]
             relaxed = self._relax(node, steps)
             bound = self._score(node, relaxed.scorer, np.split(relaxed.scores, ends), each)
+            if not np.isfinite(bound):  # must never pass for a proof
+                raise FloatingPointError("A bound is not a number.")
             node.bound, node.solved = min(node.bound, bound), True
             groups = self._drop_items(node, bound) if node.bound > self.target else None
             if groups is None:

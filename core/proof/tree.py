@@ -27,9 +27,12 @@ _OPEN_BYTES = 600_000_000
 _BATCH = 8
 
 
-def _allowance(gain: float, p: int) -> float:
-    """For rounding: over a thousand times the error of the sums in a bound."""
-    return 1e-10 * gain + 1e-12 * (1.0 + p / 10)
+def _allowance(gain: float, p: int, level: Level) -> float:
+    """For rounding in the sums of a bound, and in pulls that are exponentials of large numbers."""
+    exponents = np.abs(level.rows.scale) if level.pulls.in_logs else 0.0
+    # Larger exponents mark demand that reaches no store, where any pull takes all, exactly.
+    remote = float((level.rows.worth * np.where(exponents < 1e99, exponents, 0.0)).sum())
+    return 1e-10 * gain + 1e-12 * (1.0 + p / 10) + 4e-15 * remote
 
 
 def _sizes(task: Task) -> Floats:
@@ -52,7 +55,7 @@ class Tree:
         self._bounder = Bounder(task, level, best, gap, control.stop)
         self._root = self._make_root(sites)
         self.closed = False  # whether the gap is
-        self._stuck = 0.0  # the highest bound of a node that cannot be split
+        self._stuck: list[float] = []  # the bounds of nodes that cannot be split
 
     @property
     def best(self) -> Layout:
@@ -98,7 +101,7 @@ class Tree:
             return [node]
         parts = split(node.groups, node.cut, self._bounder.space.smallest)
         if parts is None:
-            self._stuck = max(self._stuck, node.bound)
+            self._stuck.append(node.bound)
             return []
         g, inside, outside = parts
         rest, count = node.groups[:g] + node.groups[g + 1 :], node.groups[g].stores
@@ -145,9 +148,9 @@ class Tree:
                     heapq.heappush(heap, (-child.bound, next(ticket), child))
                     held += _bytes(child)
             control.report(1.0 - control.seconds_left / seconds, self._level.base + self.best.gain)
-        gain = max(bounder.target, self._stuck, -heap[0][0] if heap else 0.0)
+        gain = max(bounder.target, *self._stuck, -heap[0][0] if heap else 0.0)
         self.closed = gain <= bounder.target
-        return gain + _allowance(gain, self._task.p)
+        return gain + _allowance(gain, self._task.p, self._level)
 
 
 def _bytes(node: Node) -> int:

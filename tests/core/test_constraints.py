@@ -7,6 +7,7 @@ from scipy.optimize import minimize
 from shapely.geometry import LineString, MultiPolygon, Point, Polygon, box
 
 from mploc_plugin.core import InputError, Points, benchmark_market, evaluate, locate, opportunity
+from mploc_plugin.core.ground import Ground
 
 ISLANDS = MultiPolygon(
     [
@@ -90,6 +91,10 @@ def test_the_plane_has_room_for_any_spacing():
 def test_a_region_far_from_the_market_gets_its_nearest_corner():
     plan = locate(benchmark_market(100), 1, region=box(30, 30, 40, 40))
     assert plan.sites[0] == pytest.approx((30, 30), abs=1e-4)
+
+
+def test_a_sliver_of_a_region_gets_a_modest_lattice():
+    assert len(Ground(box(0, 0, 1e6, 1e-3), 0.0, np.array([(0, 0), (9, 9)])).spread(200, 1)) < 5000
 
 
 def test_an_invalid_region_is_read_as_its_parts():

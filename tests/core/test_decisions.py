@@ -98,6 +98,18 @@ def test_a_target_out_of_reach_gives_the_most_that_can_be_had(options, p):
     assert f"{plan.share:.2%}" in plan.notes[0]
 
 
+def test_a_cancel_in_the_last_attempt_is_not_called_out_of_reach():
+    seen = []
+    watch = {"progress": lambda _, share: seen.append(share), "cancelled": lambda: any(seen)}
+    assert fewest_stores(random_market(0), 0.99, max_stores=1, **watch).status == "cancelled"
+
+
+def test_single_values_and_sets_serve_as_lists():
+    market = random_market(0, chain=3)
+    assert [(row.p, row.multipurpose) for row in sweep(market, 2, 0.3)] == [(2, 0.3)]
+    assert list(restructure(market, 1, locked={0, 2}).closed) == [1]
+
+
 def test_a_sweep_is_locate_for_each_pair():
     market = benchmark_market(100)
     market = market.replace(competitors=Points(market.competitors.xy))

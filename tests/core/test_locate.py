@@ -4,6 +4,7 @@ import by_hand
 import numpy as np
 import pytest
 from by_hand import DECAYS, awkward_market, random_market, scatter
+from shapely.geometry import box
 
 from benchmarks.cases import NEW_YORK_SIZE, best_known, clumped, new_york
 from mploc_plugin.core import InputError, Market, Points, benchmark_market, evaluate, locate, table
@@ -144,6 +145,12 @@ def test_listed_sites_equal_enumeration(either_path, seed):
         assert searched.share == pytest.approx(best, abs=1e-9)
 
 
+@pytest.mark.parametrize("method", ["search", "multistart"])
+def test_one_demand_point_takes_any_number_of_stores(method):
+    plan = locate(Market([(0, 0)], [(1, 1)]), 5, method=method, time_limit=np.inf)
+    assert plan.share == pytest.approx(1.0) and len(plan.sites) == 5
+
+
 def test_each_candidate_is_used_once():
     market = benchmark_market(100, "exponential", 1.0)
     plan = locate(market, 10, candidates=market.clusters.xy)
@@ -182,7 +189,7 @@ def test_demand_heaped_on_a_few_spots(decay, spots):
         ({"p": 10**6}, "1,000"),
         ({"attractiveness": 0}, "above 0"),
         ({"attractiveness": [1, 2, 3]}, "2 numbers"),
-        ({"min_spacing": -1}, "at least 0"),
+        ({"min_spacing": -1}, "from 0"),
         ({"candidates": [(1, 1)]}, "as many candidate sites"),
         ({"candidates": [(1, 1), (2, 2)], "method": "multistart"}, "free sites"),
         ({"effort": "heroic"}, "quick, normal, thorough"),
@@ -190,6 +197,9 @@ def test_demand_heaped_on_a_few_spots(decay, spots):
         ({"time_limit": -1}, "time limit"),
         ({"threads": 0}, "threads"),
         ({"region": "Queens"}, "shapely"),
+        ({"region": box(0, 0, np.inf, 5)}, "finite"),
+        ({"min_spacing": 1e200}, "spacing"),
+        ({"effort": ["quick"]}, "effort"),
     ],
 )
 def test_bad_requests_are_refused(arguments, words):

@@ -7,7 +7,7 @@ from by_hand import awkward_market, random_market, scatter
 from shapely.geometry import Point, box
 
 from benchmarks.cases import best_known
-from mploc_plugin.core import Points, benchmark_market, evaluate, locate, opportunity
+from mploc_plugin.core import Market, Points, benchmark_market, evaluate, locate, opportunity
 from mploc_plugin.core.control import Control
 from mploc_plugin.core.level import Level
 from mploc_plugin.core.proof.scores import Scorer
@@ -136,6 +136,13 @@ def test_a_proof_on_listed_sites_finds_what_enumeration_does(seed):
     bound, found, closed = prove_from_a_poor_plan(market, 4, 10**9, listed=xy, spacing=spacing)
     assert closed and found == pytest.approx(best, abs=1e-9)
     assert best <= bound <= best + 1e-8
+
+
+@pytest.mark.parametrize("far", [2e6, 3e7, 2e8])
+def test_rounding_in_very_remote_pulls_is_allowed_for(far):
+    rivals = Points([(0, 0), (0, 1), (0, 2)])
+    market = Market(Points([(far, 0.3)]), rivals, decay="exponential", lam=1.0)
+    assert 0.5 <= locate(market, 3, candidates=rivals, prove=True).upper_bound < 0.50001
 
 
 def test_many_sizes_are_bounded():
