@@ -52,7 +52,7 @@ def few() -> None:
 
 def many() -> None:
     for p in (5, 10):
-        _table(1000, p, 19.5, mixes=(0.0, 0.6))
+        _table(1000, p, 10, mixes=(0.0, 0.6))
     gaps = _table(1000, 20, 19.5)
     measured = f"worst gap {max(gaps):.2%}, median {np.median(gaps):.2%}"
     row(
@@ -79,7 +79,7 @@ def city() -> None:
         return row("New York", "skipped: set MPLOC_SHARED to the folder that holds data/")
     for decay, p in itertools.product(DECAYS, (1, 10)):
         market = new_york(reference_data(), decay)
-        seconds, plan = timed(partial(locate, market, p, NEW_YORK_SIZE, prove=True, time_limit=60))
+        seconds, plan = timed(partial(locate, market, p, NEW_YORK_SIZE, prove=True, time_limit=30))
         gaps = f"gap {plan.gap:.4%}, on the gain {plan.gain_gap:.3%}"
         row(
             f"New York, p = {p}, {decay}",

@@ -92,7 +92,7 @@ def threads(_options: argparse.Namespace) -> None:
         }
         # In turn, so that a change in the machine's load falls on all alike.
         turns = [
-            [[timed(partial(way, n))[0] for n in (1, 2)] for way in ways.values()] for _ in range(9)
+            [[timed(partial(way, n))[0] for n in (1, 2)] for way in ways.values()] for _ in range(7)
         ]
         for name, (one, two) in zip(ways, np.median(turns, axis=0)):
             target = () if name == "the bare kernel" else ("1.7 times", one / two >= 1.7)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import os
 import sys
@@ -54,7 +55,13 @@ def _compile() -> Backend:
     if not sealed:
         compiling.clear()
     kernels = Backend(compiled=True)
-    signatures.compile_all()
+    # Compiling makes millions of objects, and full collections would add a seventh to the wait.
+    thresholds = gc.get_threshold()
+    gc.set_threshold(thresholds[0] and 200_000, *thresholds[1:])
+    try:
+        signatures.compile_all()
+    finally:
+        gc.set_threshold(*thresholds)
     if not sealed:
         compiling.seal()
     return kernels

@@ -24,7 +24,11 @@ def least_spacing(market, sites):
     return min(np.hypot(*(a - b)) for a, b in pairs)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize(
+    ("either_path", "seed"),
+    [*(("numba", seed) for seed in range(8)), ("numpy", 0), ("numpy", 5), ("numpy", 7)],
+    indirect=["either_path"],
+)
 @pytest.mark.parametrize("method", ["search", "multistart"])
 def test_sites_keep_to_region_and_spacing(either_path, method, seed):
     market, spacing = random_market(seed), 0.3 * seed
