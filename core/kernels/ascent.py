@@ -14,12 +14,14 @@ import numpy as np
 from ..arrays import Flags, Floats, Indices, Singles
 from ..rows import POWER, Fence, Rows
 from .fence import allows, confine
-from .lanes import COMPILED, helper, kernel, maximum, minimum
+from .lanes import COMPILED, helper, kernel, maximum, minimum, remote, zeros
 
 if COMPILED or TYPE_CHECKING:
     from .slopes import gain_and_slopes
 else:
     from .plain import gain_and_slopes
+
+_evaluate = remote(gain_and_slopes)
 
 _MEMORY = 10
 _HALVINGS = 12
@@ -222,14 +224,15 @@ def climb(
     (unless empty) get the stores' pulls.
     """
     p = len(sites)
-    nearest, roles = np.zeros((p, 2), np.int64), np.zeros(p, np.int64)
-    pinned = np.zeros(p, np.bool_)
-    slopes, model, spare = np.zeros((p, 5)), np.zeros((p, 8)), np.zeros((_MEMORY, 2))
-    trial, step, force = np.zeros((p, 2)), np.zeros((p, 2)), np.zeros((p, 2))
-    moves, changes = np.zeros((_MEMORY, p, 2)), np.zeros((_MEMORY, p, 2))
+    nearest, roles = zeros((p, 2), np.int64), zeros((p,), np.int64)
+    pinned = zeros((p,), np.bool_)
+    slopes, model = zeros((p, 5), np.float64), zeros((p, 8), np.float64)
+    trial, step = zeros((p, 2), np.float64), zeros((p, 2), np.float64)
+    force, spare = zeros((p, 2), np.float64), zeros((_MEMORY, 2), np.float64)
+    moves, changes = zeros((_MEMORY, p, 2), np.float64), zeros((_MEMORY, p, 2), np.float64)
     fenced = len(fence.edges) > 0 or fence.spacing > 0.0
     _find_nearest(rows, sites, nearest)
-    gain = gain_and_slopes(rows, sites, sizes, held, nearest, slopes, columns[:0])
+    gain = _evaluate(rows, sites, sizes, held, nearest, slopes, columns[:0])
     pairs, stretch, pressure = 0, 2.0, 0.0
     stepped, careful, recent, stride = False, False, 0.0, 0.5 * fence.spacing or np.inf
     for count in range(steps):
@@ -276,9 +279,7 @@ def climb(
             shrink = 0.4
             if not fenced or confine(fence, trial, pinned):
                 _find_nearest(rows, trial, nearest)
-                rise = (
-                    gain_and_slopes(rows, trial, sizes, held, nearest, slopes, columns[:0]) - gain
-                )
+                rise = _evaluate(rows, trial, sizes, held, nearest, slopes, columns[:0]) - gain
                 if rise >= 1e-4 * length * slope - 1e-15 * gain:
                     gain, stepped, recent = gain + rise, True, 0.6 * recent + 0.4 * rise
                     stride = 2.0 * length * longest
@@ -300,5 +301,5 @@ def climb(
             for j in range(p):
                 roles[j] = _FREE if roles[j] == _JUMPS else roles[j]
     if len(columns) and gain >= needed:
-        gain_and_slopes(rows, sites, sizes, held, nearest, slopes, columns)
+        _evaluate(rows, sites, sizes, held, nearest, slopes, columns)
     return gain

@@ -14,7 +14,20 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Indices
-from .lanes import LANES, inlined, kernel, load, maximum, minimum, splat, sqrt, store, total, where
+from .lanes import (
+    LANES,
+    inlined,
+    kernel,
+    load,
+    maximum,
+    minimum,
+    splat,
+    sqrt,
+    store,
+    total,
+    where,
+    zeros,
+)
 
 # A pull this large takes everything, as V stays far below it.
 _ALL = 1e30
@@ -112,7 +125,7 @@ def fill_overlaps(
 ) -> None:
     """Products of the columns w · min(u, V) with each other and with w · d. `rows`: V, w, d."""
     width = columns.shape[1]
-    cut = np.zeros((len(chosen) + 3, width), np.float32)
+    cut = zeros((len(chosen) + 3, width), np.float32)
     for k in range(len(chosen)):
         sums = splat(0.0)
         for i in range(0, width, LANES):

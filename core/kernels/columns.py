@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..rows import EXPONENTIAL, FACTORED, LARGEST_LOG, SQUARE, UNREACHABLE, Rows
-from .lanes import LANES, exp, inlined, kernel, load, log, minimum, splat, sqrt, store, where
+from .lanes import LANES, exp, inlined, kernel, load, log, minimum, splat, sqrt, store, where, zeros
 
 
 @inlined
@@ -47,7 +47,7 @@ def write_home(rows: Rows, i: int, out: Floats, first: int) -> None:
 @kernel
 def home_space(rows: Rows) -> Floats:
     """The cluster-to-home legs, or room for one block's if they were too many to keep."""
-    return rows.home if len(rows.home) else np.empty((rows.clusters.shape[1], LANES))
+    return rows.home if len(rows.home) else zeros((rows.clusters.shape[1], LANES), np.float64)
 
 
 @inlined
@@ -90,7 +90,7 @@ def fill_columns(
     """
     stops, m = rows.clusters, legs.shape[1]
     width = out.shape[1] // len(rows.scale)
-    home, fades = home_space(rows), np.empty(legs.shape)
+    home, fades = home_space(rows), zeros(legs.shape, np.float64)
     if rows.mode == FACTORED:
         for j in range(len(sites)):
             for c in range(m):

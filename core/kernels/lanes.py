@@ -13,11 +13,12 @@ COMPILED = not __name__.endswith("_numpy.lanes")
 
 if COMPILED or TYPE_CHECKING:
     from .compiling import kernel
-    from .linking import helper, inlined
+    from .linking import helper, inlined, remote
+    from .memory import zeros
     from .simd import LANES, exp, load, log, maximum, minimum, splat, sqrt, store, total, where
 else:
     LANES = 2**40  # a whole row at once
-    exp, sqrt, where = np.exp, np.sqrt, np.where
+    exp, sqrt, where, zeros = np.exp, np.sqrt, np.where, np.zeros
 
     def minimum(a: Any, b: Any) -> Any:
         return np.minimum(a, b) if isinstance(a, np.ndarray) else min(a, b)
@@ -28,7 +29,7 @@ else:
     def kernel(function: Function) -> Function:
         return function
 
-    helper = inlined = kernel
+    helper = inlined = remote = kernel
 
     def load(array: Any, row: int, start: int) -> Any:
         return array[row, start:]
@@ -57,9 +58,11 @@ __all__ = [
     "log",
     "maximum",
     "minimum",
+    "remote",
     "splat",
     "sqrt",
     "store",
     "total",
     "where",
+    "zeros",
 ]

@@ -8,6 +8,7 @@ from numba import types
 
 from ..rows import Fence, Rows, Walker
 from . import ascent, bounds, columns, moves, picks, slopes, wander
+from .linking import publish
 
 _INT, _FLOAT, _BOOL = types.int64, types.float64, types.boolean
 _VECTOR, _MATRIX, _TABLE = _FLOAT[::1], _FLOAT[:, ::1], types.float32[:, ::1]
@@ -20,6 +21,7 @@ _WALKER = types.NamedTuple(
     Walker,
 )
 
+# A kernel comes after those that it calls.
 SIGNATURES: list[tuple[Any, tuple[Any, ...]]] = [
     (columns.fill_home, (_ROWS, _MATRIX)),
     (columns.fill_columns, (_ROWS, _MATRIX, _MATRIX, _MATRIX, _INT, _BOOL, _MATRIX)),
@@ -46,3 +48,4 @@ def compile_all() -> None:
     for kernel, signature in SIGNATURES:
         kernel.compile(signature)
         kernel.disable_compile()
+        publish(kernel)

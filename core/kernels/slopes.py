@@ -22,6 +22,7 @@ from .lanes import (
     store,
     total,
     where,
+    zeros,
 )
 from .picks import tabled
 
@@ -142,10 +143,11 @@ def gain_and_slopes(
     gradient or stiffness from it. `columns`, unless empty, get the stores' pulls as in a table.
     """
     p, m, lam, last = len(sites), rows.clusters.shape[1], rows.lam, len(rows.scale) - 1
-    legs, home = np.empty((p, 3 * m)), home_space(rows)
-    raw = np.zeros(p * _KEPT * LANES + 8)
-    skip = (64 - np.int64(raw.ctypes.data) % 64) // 8  # start on a cache line
-    kept = raw[skip : skip + p * _KEPT * LANES].reshape(p * _KEPT, LANES)
+    legs, home, kept = (
+        zeros((p, 3 * m), np.float64),
+        home_space(rows),
+        zeros((p * _KEPT, LANES), np.float64),
+    )
     _write_legs(rows, sites, legs)
     gain = splat(0.0)
     for i in range(0, rows.place.shape[1], LANES):

@@ -12,8 +12,10 @@ from ..arrays import Flags, Floats, Indices, Singles
 from ..rows import PROMISE, PROMISING, READS, Fence, Rows, Walker
 from .ascent import climb
 from .kicks import kick
-from .lanes import LANES, helper, kernel, load, maximum, minimum, splat, total
+from .lanes import LANES, helper, kernel, load, maximum, minimum, remote, splat, total, zeros
 from .moves import apart, copy_column, hold, roll, swap, weigh
+
+_climb = remote(climb)
 
 # In units of one store's mean gain: how much worse a plan the walk will move on to, and how
 # closely it climbs.
@@ -123,9 +125,10 @@ def wander(
     The plans accepted go into `plans`; returns how many. Free stores have `unit` times their size.
     """
     p, fixed, width = len(w.picks), len(fence.stores), w.held.shape[1]
-    saved, fresh = np.zeros((p, width), np.float32), np.zeros((p, width), np.float32)
-    sites, sizes, chosen = np.zeros((p, 2)), np.zeros(p), np.zeros(p, np.int64)
-    obstacles, held = np.zeros((fixed + len(w.stores), 2)), w.held.reshape(rows.worth.shape)
+    saved, fresh = zeros((p, width), np.float32), zeros((p, width), np.float32)
+    sites, sizes, chosen = zeros((p, 2), np.float64), zeros((p,), np.float64), zeros((p,), np.int64)
+    obstacles = zeros((fixed + len(w.stores), 2), np.float64)
+    held = w.held.reshape(rows.worth.shape)
     for s in range(fixed):
         obstacles[s, 0], obstacles[s, 1] = fence.stores[s, 0], fence.stores[s, 1]
     current, accepted = _gain(w), 0
@@ -144,7 +147,7 @@ def wander(
                 near = _set_apart(w, chosen[:count], sites, sizes, obstacles, fixed)
                 for k in range(count):
                     sizes[k] *= unit
-                gain = climb(
+                gain = _climb(
                     rows,
                     Fence(fence.edges, fence.boxes, obstacles[:near], fence.spacing, fence.margin),
                     sites[:count],
