@@ -15,7 +15,7 @@ demo: setup zip  ## place stores in a synthetic town, and leave the results in d
 	$(PYTHON) -m scripts.demo
 
 test: setup  ## run all tests, the plugin's in real QGIS
-	$(PYTHON) -m pytest $(ARGS)
+	$(PYTHON) -m pytest -n 2 --dist loadfile $(ARGS)
 
 test-core:  ## run the core's tests, without QGIS
 	@bash scripts/setup.sh core

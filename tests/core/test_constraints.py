@@ -42,7 +42,9 @@ def test_sites_keep_to_region_and_spacing(either_path, method, seed):
 def test_one_store_beats_a_fine_grid_over_the_region(seed):
     market, spacing = random_market(seed), seed % 3
     rings = [ring for part in ISLANDS.geoms for ring in (part.exterior, *part.interiors)]
-    rim = [ring.interpolate(t, True).coords[0] for ring in rings for t in np.linspace(0, 1, 300)]
+    rim = [
+        ring.interpolate(t).coords[0] for ring in rings for t in np.linspace(0, ring.length, 300)
+    ]
     grid = [
         xy for xy in np.random.default_rng(0).uniform(0, 12, (3000, 2)) if ISLANDS.covers(Point(xy))
     ]
