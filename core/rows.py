@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from .arrays import Flags, Floats, Indices, Singles
 
-# Demand points are handled this many at a time; arrays over demand are padded to a multiple.
+# Demand points are handled up to this many at a time; arrays over demand are padded to a multiple.
 BLOCK = 16
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..rows import EXPONENTIAL, FACTORED, LARGEST_LOG, SQUARE, UNREACHABLE, Rows
+from ..rows import BLOCK, EXPONENTIAL, FACTORED, LARGEST_LOG, SQUARE, UNREACHABLE, Rows
 from .lanes import LANES, exp, inlined, kernel, load, log, minimum, splat, sqrt, store, where, zeros
 
 
@@ -35,13 +35,13 @@ def log_decay(rows: Rows, trip: Any) -> Any:
 
 @inlined
 def write_home(rows: Rows, i: int, out: Floats, first: int) -> None:
-    """The legs from each cluster to the block at `i`, into `out` from row `first`."""
+    """The legs from each cluster to the block at `i`, into `out` from entry `first` on."""
     clusters = rows.clusters
     for c in range(clusters.shape[1]):
         leg = reach(rows.place, i, clusters[0, c], clusters[1, c])
         if rows.mode == FACTORED:
             leg = exp(leg * -rows.lam) * clusters[2, c]
-        store(out, first + c, 0, leg)
+        store(out, c, first, leg)
 
 
 @kernel
@@ -51,10 +51,18 @@ def home_space(rows: Rows) -> Floats:
 
 
 @inlined
+def _home_start(rows: Rows, i: int) -> int:
+    return (i - i % BLOCK) * rows.clusters.shape[1] + i % BLOCK
+
+
+@inlined
 def find_home(rows: Rows, i: int, home: Floats) -> int:
-    """The first row of the block's legs in `home_space`, computing them if need be."""
+    """Where in `home_space` the legs at `i` start, computing them if need be.
+
+    `load(home, c, that)` gives cluster `c`'s, since a start may run past the end of its row.
+    """
     if len(rows.home):
-        return i // LANES * rows.clusters.shape[1]
+        return _home_start(rows, i)
     write_home(rows, i, home, 0)
     return 0
 
@@ -62,7 +70,7 @@ def find_home(rows: Rows, i: int, home: Floats) -> int:
 @kernel
 def fill_home(rows: Rows, out: Floats) -> None:
     for i in range(0, rows.place.shape[1], LANES):
-        write_home(rows, i, out, i // LANES * rows.clusters.shape[1])
+        write_home(rows, i, out, _home_start(rows, i))
 
 
 @inlined
@@ -70,10 +78,10 @@ def _log_multi(rows: Rows, r: Any, legs: Floats, j: int, home: Floats, first: in
     """log u2, summed relative to the shortest tour so that nothing underflows."""
     shortest = splat(np.inf)
     for c in range(legs.shape[1]):
-        shortest = minimum(shortest, r + legs[j, c] + load(home, first + c, 0))
+        shortest = minimum(shortest, r + legs[j, c] + load(home, c, first))
     top, sums = log_decay(rows, shortest), splat(0.0)
     for c in range(legs.shape[1]):
-        trip = r + legs[j, c] + load(home, first + c, 0)
+        trip = r + legs[j, c] + load(home, c, first)
         sums += exp(log_decay(rows, trip) - top) * rows.clusters[2, c]
     return top + log(sums)
 
@@ -108,8 +116,8 @@ def fill_columns(
             if rows.mode == SQUARE:
                 single = scale1 * (0.25 * size) / (r * r)
                 for c in range(0, m, 2):  # two terms share one division
-                    a = r + entry(legs, j, c) + load(home, first + c, 0)
-                    b = r + entry(legs, j, c + 1) + load(home, first + c + 1, 0)
+                    a = r + entry(legs, j, c) + load(home, c, first)
+                    b = r + entry(legs, j, c + 1) + load(home, c + 1, first)
                     a, b = a * a, b * b
                     multi += (b * entry(stops, 2, c) + a * entry(stops, 2, c + 1)) / (a * b)
                 multi *= scale2 * size
@@ -117,7 +125,7 @@ def fill_columns(
                 fade = exp(r * -rows.lam)
                 single = (fade * scale1) * (fade * size)
                 for c in range(m):
-                    multi += load(home, first + c, 0) * fades[j, c]
+                    multi += load(home, c, first) * fades[j, c]
                 multi *= fade * scale2 * size
             else:
                 log_size = np.log(size)

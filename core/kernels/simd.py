@@ -1,4 +1,4 @@
-"""A vector of 16 floats as a numba type.
+"""A vector of 8 or 16 floats as a numba type.
 
 Whether a plain loop vectorises depends on the numba version, and `exp` never does. Arithmetic on
 this type is vector code on every version; LLVM splits it to fit the processor's registers.
@@ -11,14 +11,23 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from ..rows import BLOCK
 
-LANES = BLOCK
+
+def _has_wide_registers() -> bool:
+    try:
+        return bool(binding.get_host_cpu_features().get("avx512f"))
+    except RuntimeError:  # LLVM cannot tell on every system
+        return False
+
+
+# Two registers of doubles: one leaves the processor waiting, and more do not fit the hot loops.
+LANES = BLOCK if _has_wide_registers() else BLOCK // 2
 _WORDS = ir.VectorType(ir.IntType(64), LANES)
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 # Fused multiply-add only: reordering would undo the rounding tricks in exp and log.

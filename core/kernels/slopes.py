@@ -34,8 +34,8 @@ _TINY = 1e-150
 @inlined
 def _trips(r: Any, legs: Floats, j: int, c: int, home: Floats, first: int) -> tuple[Any, Any, Any]:
     """The tours by cluster `c` and the next, and one division that serves for both."""
-    a = r + entry(legs, j, 3 * c) + load(home, first + c, 0)
-    b = r + entry(legs, j, 3 * c + 3) + load(home, first + c + 1, 0)
+    a = r + entry(legs, j, 3 * c) + load(home, c, first)
+    b = r + entry(legs, j, 3 * c + 3) + load(home, c + 1, first)
     return a, b, 1.0 / (a * b)
 
 
@@ -71,11 +71,11 @@ def _factored(
     """As `_square`, for exponential decay without the factor that all tours share."""
     pull = along_x = along_y = splat(0.0)
     for c in range(rows.clusters.shape[1]):
-        back = load(home, first + c, 0)
+        back = load(home, c, first)
         pull += back * entry(legs, j, 3 * c)
         along_x += back * entry(legs, j, 3 * c + 1)
         along_y += back * entry(legs, j, 3 * c + 2)
-    return pull, pull, along_x, along_y, load(home, first + near, 0) * entry(legs, j, 3 * near)
+    return pull, pull, along_x, along_y, load(home, near, first) * entry(legs, j, 3 * near)
 
 
 @inlined
@@ -85,7 +85,7 @@ def _general(
     """As `_square`, for any decay, already scaled."""
     pull = fall = along_x = along_y = cone = splat(0.0)
     for c in range(rows.clusters.shape[1]):
-        trip = r + entry(legs, j, 3 * c) + load(home, first + c, 0)
+        trip = r + entry(legs, j, 3 * c) + load(home, c, first)
         term = exp(minimum(log_decay(rows, trip) + scale, LARGEST_LOG)) * rows.clusters[2, c]
         pull += term
         if rows.mode == POWER:
