@@ -74,6 +74,30 @@ def screen(
     return gains
 
 
+def _score_beside(
+    level: Level,
+    pool: Placed,
+    some: Indices,
+    alone: Floats,
+    wanted: int,
+    size: float,
+    held: Floats,
+    control: Control,
+) -> Floats:
+    """The gains `alone`, lowered to those beside `held` until the `wanted` best of `some` show.
+
+    Company only lowers a gain, so the sites that are not scored again cannot be among those.
+    """
+    scores, order = alone.copy(), some[np.argsort(-alone[some], kind="stable")]
+    step = max(wanted // 2, 256)
+    for first in range(0, len(order), step):
+        if np.count_nonzero(scores[order[:first]] >= alone[order[first]]) >= wanted:
+            break
+        batch = order[first : first + step]
+        scores[batch] = screen(level, pool.take(batch), size, control, held)
+    return scores
+
+
 def _best_and_spread(scores: Floats, xy: Floats, count: int) -> Indices:
     """The highest scores, which tend to crowd together, and the best of each part of the map."""
     order = np.argsort(-scores, kind="stable")
@@ -118,6 +142,6 @@ def shortlist(
             break
         if round_ == _TOP_UPS or control.stopped():
             break
-        scores = np.zeros(count)
-        scores[rest] = screen(level, pool.take(rest), size, control, held)
+        wanted = (capacity - len(table)) // (_TOP_UPS - round_)
+        scores = _score_beside(level, pool, rest, alone, wanted, size, held, control)
     return table

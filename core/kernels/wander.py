@@ -13,7 +13,8 @@ from ..rows import PROMISE, PROMISING, READS, Fence, Rows, Walker
 from .ascent import climb
 from .kicks import kick
 from .lanes import LANES, helper, kernel, load, maximum, minimum, remote, splat, total, zeros
-from .moves import apart, copy_column, hold, roll, swap, weigh
+from .moves import copy_column, hold, roll, swap, weigh
+from .neighbours import gather
 
 _climb = remote(climb)
 
@@ -21,7 +22,6 @@ _climb = remote(climb)
 # closely it climbs.
 _WARMTH, _TOLERANCE = 1e-3, 3e-6
 _FIRST_STEPS, _STEPS = 4, 60
-_NEIGHBOURHOOD = 24  # stores that climb after a kick; those further off hardly notice it
 
 
 @helper
@@ -63,28 +63,6 @@ def _settle_columns(w: Walker, source: Singles, target: Singles) -> None:
         if w.moved[j]:
             copy_column(source, j, target, j, 1.0)
             w.moved[j] = False
-
-
-@helper
-def _gather(w: Walker, widen: bool, plan: Floats, chosen: Indices) -> int:
-    """List the moved stores or, to `widen`, those around their new places and their old."""
-    p, count = len(w.picks), 0
-    for j in range(p):
-        w.values[j] = 0.0 if w.moved[j] or (widen and p <= _NEIGHBOURHOOD) else np.inf
-        for k in range(p if widen and w.values[j] else 0):
-            if w.moved[k]:
-                before = apart(w, j, plan[1 + 3 * k], plan[2 + 3 * k])
-                w.values[j] = minimum(
-                    w.values[j], minimum(before, apart(w, j, w.stores[k, 0], w.stores[k, 1]))
-                )
-    for j in range(p):
-        nearer = 0
-        for k in range(p if w.values[j] else 0):
-            nearer += w.values[k] < w.values[j]
-        if w.values[j] < np.inf and nearer < _NEIGHBOURHOOD:
-            chosen[count] = j
-            count += 1
-    return count
 
 
 @helper
@@ -141,7 +119,7 @@ def wander(
             swap(w, stop)
             # The moved stores climb alone first: that is cheap, and most of the way.
             for stage in range(2 * w.free):
-                count = _gather(w, stage > 0, plans[maximum(accepted - 1, 0)], chosen)
+                count = gather(w, stage > 0, saved, plans[maximum(accepted - 1, 0)], chosen)
                 if stage == 0 and not 0 < 2 * count < p:
                     continue
                 near = _set_apart(w, chosen[:count], sites, sizes, obstacles, fixed)
