@@ -32,33 +32,24 @@ _TINY = 1e-150
 
 
 @inlined
-def _trips(r: Any, legs: Floats, j: int, c: int, home: Floats, first: int) -> tuple[Any, Any, Any]:
-    """The tours by cluster `c` and the next, and one division that serves for both."""
-    a = r + entry(legs, j, 3 * c) + load(home, c, first)
-    b = r + entry(legs, j, 3 * c + 3) + load(home, c + 1, first)
-    return a, b, 1.0 / (a * b)
-
-
-@inlined
 def _square(
     rows: Rows, r: Any, legs: Floats, j: int, near: int, home: Floats, first: int
 ) -> tuple[Any, Any, Any, Any, Any]:
     """Σ B/t², then Σ B/t³ alone, along x and y, and for the nearest cluster."""
     weight, m = rows.clusters, rows.clusters.shape[1]
     pull = fall = along_x = along_y = cone = splat(0.0)
-    coming = _trips(r, legs, j, 0, home, first)
     for pair in range(m >> 1):
         c = 2 * pair
-        a, b, both = coming
-        if c + 2 < m:  # one pair ahead, as for the distances
-            coming = _trips(r, legs, j, c + 2, home, first)
+        a = r + entry(legs, j, 3 * c) + load(home, c, first)
+        b = r + entry(legs, j, 3 * c + 3) + load(home, c + 1, first)
+        both = 1.0 / (a * b)  # one division serves two tours
         a, b = both * b, both * a
         pull_a, pull_b = a * a * entry(weight, 2, c), b * b * entry(weight, 2, c + 1)
         a, b = a * pull_a, b * pull_b
         pull += pull_a + pull_b
         fall += a + b
-        along_x += a * entry(legs, j, 3 * c + 1) + b * entry(legs, j, 3 * c + 4)
-        along_y += a * entry(legs, j, 3 * c + 2) + b * entry(legs, j, 3 * c + 5)
+        along_x = along_x + a * entry(legs, j, 3 * c + 1) + b * entry(legs, j, 3 * c + 4)
+        along_y = along_y + a * entry(legs, j, 3 * c + 2) + b * entry(legs, j, 3 * c + 5)
         if pair == near >> 1:
             cone = a if c == near else b
     return pull, fall, along_x, along_y, cone
