@@ -14,6 +14,7 @@ from .coarsen import coarsen
 from .control import Control
 from .jobs import Shared
 from .level import Level
+from .polish import polish
 from .table import shortlist
 from .task import Task
 from .walk import Job, Layout, Problem, best_distinct, walk
@@ -117,7 +118,7 @@ class Search:
         if layouts[0].gain <= self._reported:
             return None
         self._reported = layouts[0].gain
-        return self.full.base + self.refine(self.full, layouts[0], 0).gain
+        return self.full.base + self.refine(self.full, self._off_table(layouts[0]), 0).gain
 
     def run(self, seed: int) -> Layout:
         """The best plan found. Its `picks` index the task's listed sites."""
@@ -143,19 +144,19 @@ class Search:
             greedy = walk(self.problem, Job(None, [seed], True, 0, 0.0), control.stop)
             found = best_distinct([*greedy, self.problem.start], 1, near)
         control.stage(1.0)
-        best = self.finish(found)
-        return (
-            best if self.task.free else best._replace(picks=self.problem.table.source[best.picks])
-        )
+        return self.finish([self._off_table(layout) for layout in found])
+
+    def _off_table(self, layout: Layout) -> Layout:
+        """With `picks` that index the task's listed sites, and no longer the table."""
+        source = self.problem.table.source
+        return layout if self.task.free else layout._replace(picks=source[layout.picks])
 
     def refine(self, level: Level, layout: Layout, steps: int) -> Layout:
         """The layout with its exact gain on `level`, after free sites have climbed `steps`."""
         task, pulls, kept = self.task, level.pulls, np.flatnonzero(layout.is_open)
         held = level.held(pulls.place(task.closable).take(kept)) if len(kept) else None
         if not task.free:
-            new = level.held(
-                task.placed(pulls, layout.sites, self.problem.table.source[layout.picks])
-            )
+            new = level.held(task.placed(pulls, layout.sites, layout.picks))
             return layout._replace(gain=level.gain(new if held is None else new + held))
         fence = self.problem.fence
         fence = fence._replace(stores=np.vstack([fence.stores, task.closable.xy[kept]]))
@@ -173,4 +174,8 @@ class Search:
         for level in self.levels[1:]:
             finalists = self._refine_all(level, finalists, 5)
             finalists = finalists[: max(2, len(finalists) // 5)]
-        return self._refine_all(self.full, finalists[:2], 500)[0]
+        task, best = self.task, self._refine_all(self.full, finalists[:2], 500)[0]
+        saw_all = len(self.levels) == 1 and len(self.problem.table) == len(task.listed)
+        if task.free or not task.p or saw_all or self.control.stopped():
+            return best
+        return self.refine(self.full, polish(task, self.full, self.problem, best, self.control), 0)
