@@ -31,6 +31,14 @@ from mploc_plugin.core import locate
 locate(clumped(10**6, {decay!r}), 20, threads={threads})
 print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
+_ONE_SOLVE = """
+from benchmarks.timing import timed
+from mploc_plugin.core import backend, benchmark_market, locate
+backend.backend()
+market = benchmark_market(20_000, {decay!r}, 0.6)
+seconds, plan = timed(lambda: locate(market, 20, 1.0, threads={threads}))
+print(seconds, plan.share)
+"""
 
 
 def solve(market: Market, p: int, size: float = 1.0, threads: int = THREADS, **options):
@@ -160,12 +168,21 @@ def start(_options: argparse.Namespace) -> None:
     row("Later run", f"{later[0]:.1f} s, {later[1]:.0f} kernels compiled", "none", later[1] == 0)
 
 
+def without_numba(_options: argparse.Namespace) -> None:
+    for decay in DECAYS:
+        code = _ONE_SOLVE.format(decay=decay, threads=THREADS)
+        (fast, best), (slow, share) = (_in_new_process(code, MPLOC_NUMBA=on) for on in "10")
+        measured = f"{slow:.1f} s, {slow / fast:.0f} times as long, share {share - best:+.6f}"
+        row(f"Without numba, n = 20,000, p = 20, {decay}", measured)
+
+
 def reading(_options: argparse.Namespace) -> None:
     subprocess.run([sys.executable, "-m", "benchmarks.reading"], check=True)
 
 
 def main() -> None:
-    sections = {f.__name__: f for f in (quality, speed, threads, city, scale, reading, start)}
+    listed = quality, speed, threads, city, scale, reading, start, without_numba
+    sections = {section.__name__: section for section in listed}
     sections["kernel"] = lambda _options: kernel.main()
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=", ".join(sections))
