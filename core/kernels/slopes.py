@@ -28,6 +28,7 @@ from .picks import tabled
 
 # Vectors kept for each store: six from the forward pass over a block, then five running sums.
 _SINGLE, _MULTI, _TOWARDS_X, _TOWARDS_Y, _CONE, _INVERSE, _SUMS, _KEPT = 0, 1, 2, 3, 4, 5, 6, 11
+_REACH = _SINGLE  # read before that is written
 _TINY = 1e-150
 
 
@@ -104,11 +105,18 @@ def _write_legs(rows: Rows, sites: Floats, legs: Floats) -> None:
 
 
 @inlined
-def _distance(x: Any, y: Any, h: Any, sites: Floats, j: int) -> tuple[Any, Any]:
-    """The corrected distance to store `j`, and its inverse."""
-    dx, dy = x - sites[j, 0], y - sites[j, 1]
-    r = sqrt(dx * dx + (dy * dy + h))
-    return r, 1.0 / maximum(r, _TINY)
+def _write_reach(rows: Rows, x: Any, y: Any, h: Any, sites: Floats, kept: Floats) -> None:
+    """Each store's corrected distance (or its decay) and the inverse of that distance.
+
+    In short loops of their own, these slow steps overlap from store to store.
+    """
+    for j in range(len(sites)):
+        dx, dy = x - entry(sites, j, 0), y - entry(sites, j, 1)
+        r = sqrt(dx * dx + (dy * dy + h))
+        store(kept, j * _KEPT + _REACH, 0, r)
+        store(kept, j * _KEPT + _INVERSE, 0, 1.0 / maximum(r, _TINY))
+    for j in range(len(sites) if rows.mode == FACTORED else 0):
+        store(kept, j * _KEPT + _REACH, 0, exp(load(kept, j * _KEPT + _REACH, 0) * -rows.lam))
 
 
 @inlined
@@ -148,12 +156,10 @@ def gain_and_slopes(
         all1 = all2 = splat(0.0)
         if len(held):
             all1, all2 = load(held, 0, i), load(held, last, i)
-        coming = _distance(x, y, h, sites, 0)
+        _write_reach(rows, x, y, h, sites, kept)
         for j in range(p):
-            row, size, near = j * _KEPT, sizes[j], nearest[j, 0]
-            # One store ahead, so that the slow divider works beside the multipliers.
-            (r, inverse), coming = coming, _distance(x, y, h, sites, minimum(j + 1, p - 1))
-            store(kept, row + _INVERSE, 0, inverse)
+            row, size, near = j * _KEPT, sizes[np.uintp(j)], nearest[np.uintp(j), 0]
+            r, inverse = load(kept, row + _REACH, 0), load(kept, row + _INVERSE, 0)
             pull = fall = along_x = along_y = cone = splat(0.0)
             if rows.mode == SQUARE:
                 single = inverse * inverse * scale1 * (0.25 * size)
@@ -163,7 +169,7 @@ def gain_and_slopes(
                         rows, r, legs, j, near, home, first
                     )
             elif rows.mode == FACTORED:
-                fade = exp(r * -lam)
+                fade = r
                 single = (fade * scale1) * (fade * size)
                 single_fall, factor = single + single, fade * scale2 * size
                 if m:
@@ -198,7 +204,7 @@ def gain_and_slopes(
         price1, price2 = worth1 * left1 * lam, worth2 * left2 * lam
         for j in range(p):
             row = j * _KEPT
-            dx, dy = x - sites[j, 0], y - sites[j, 1]
+            dx, dy = x - entry(sites, j, 0), y - entry(sites, j, 1)
             slope = price1 * load(kept, row + _SINGLE, 0) + price2 * load(kept, row + _MULTI, 0)
             stiff = where(dx * dx + dy * dy > 0.0, slope * load(kept, row + _INVERSE, 0), 0.0)
             _add(kept, row + _SUMS, stiff * dx + price2 * load(kept, row + _TOWARDS_X, 0))
