@@ -50,8 +50,9 @@ def _multiply_adds(x):
     return total(a + b + c + d)
 
 
-def _best(work, repeats=30):
-    return min(timed(work)[0] for _ in range(repeats))
+def _best(works, turns=600):
+    """The least time of each. In turn, so that a quiet moment of the machine serves all alike."""
+    return np.min([[timed(work)[0] for work in works] for _ in range(turns)], axis=0)
 
 
 def _vector_part(kernel) -> str:
@@ -83,14 +84,12 @@ def evaluation(decay: str) -> Callable[[], float]:
 
 def main() -> None:
     kernel = backend().slopes.gain_and_slopes
-    each = [
-        _best(lambda f=f: f(0.7)) / (4 * LANES * _TURNS)
-        for f in (_roots, _divisions, _multiply_adds)
-    ]
+    loops = [partial(loop, 0.7) for loop in (_roots, _divisions, _multiply_adds)]
+    least = _best([*loops, *map(evaluation, DECAYS)])
+    each = least[:3] / (4 * LANES * _TURNS)
     row("Root, division, multiply-add", ", ".join(f"{1e9 * t:.3f} ns" for t in each))
     row(f"Kernel code under numba {numba.__version__}", _vector_part(kernel))
-    for decay in DECAYS:
-        seconds = _best(evaluation(decay), 400)
+    for decay, seconds in zip(DECAYS, least[3:]):
         roots, divisions, products = N * P * np.multiply(OPERATIONS[decay], each)
         # The divider works beside the multipliers, so the limit is the busier of the two.
         ratio = seconds / max(roots + divisions, products)
