@@ -113,7 +113,8 @@ def city(_options: argparse.Namespace) -> None:
         light, heavy = (new_york(reference_data(), decay, kind) for kind in ("big_box", "subway"))
         ten = partial(solve, p=10, size=NEW_YORK_SIZE)
         base, plan = median_seconds(partial(ten, light), 3), ten(light)
-        row(f"New York, 34 clusters, {decay}", f"{base:.2f} s, share {plan.share:.6f}")
+        shares = f"share {plan.share_before:.6f} to {plan.share:.6f}"
+        row(f"New York, 34 clusters, {decay}", f"{base:.2f} s, {shares}")
         listed = light.demand.xy[np.random.default_rng(0).permutation(len(light.demand))[:5000]]
         ratio = median_seconds(partial(ten, light, candidates=listed), 3) / base
         row("  5,000 candidates", f"{ratio:.2f} times as long", "1 time", ratio <= 1)
