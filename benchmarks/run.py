@@ -32,11 +32,10 @@ locate(clumped(10**6, {decay!r}), 20, threads={threads})
 print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
 _ONE_SOLVE = """
-from benchmarks.timing import timed
-from mploc_plugin.core import backend, benchmark_market, locate
-backend.backend()
+from benchmarks.run import backend, benchmark_market, solve, timed
+backend()
 market = benchmark_market(20_000, {decay!r}, 0.6)
-seconds, plan = timed(lambda: locate(market, 20, 1.0, threads={threads}))
+seconds, plan = timed(lambda: solve(market, 20))
 print(seconds, plan.share)
 """
 
@@ -171,7 +170,7 @@ def start(_options: argparse.Namespace) -> None:
 
 def without_numba(_options: argparse.Namespace) -> None:
     for decay in DECAYS:
-        code = _ONE_SOLVE.format(decay=decay, threads=THREADS)
+        code = _ONE_SOLVE.format(decay=decay)
         (fast, best), (slow, share) = (_in_new_process(code, MPLOC_NUMBA=on) for on in "10")
         measured = f"{slow:.1f} s, {slow / fast:.0f} times as long, share {share - best:+.6f}"
         row(f"Without numba, n = 20,000, p = 20, {decay}", measured)

@@ -84,6 +84,12 @@ class Level:
         for some, tile in self.pulls.tiles(stores, self.rows, slice(0, self.pulls.padded)):
             narrow(tile.reshape(-1, tile.shape[2]), into, some.start, 0, self.pulls.kinds)
 
+    def table_of(self, stores: Points) -> Singles:
+        """The stores' columns, in single precision."""
+        columns = np.empty((len(stores), self.width), np.float32)
+        self.write(self.pulls.place(stores), columns)
+        return columns
+
     def climb(
         self,
         fence: Fence,

@@ -25,13 +25,12 @@ def polish(task: Task, level: Level, problem: Problem, layout: Layout, control: 
 
     Its gain is only as exact as single precision.
     """
-    p, pool = task.p, level.pulls.place(task.listed)
+    p = task.p
     room = min(_ENTRIES, _READS // p) // level.width - len(task.closable)
     nearby = min(_NEARBY, room // p, len(task.listed))
     if nearby < 2:
         return layout
-    closable = np.empty((len(task.closable), level.width), np.float32)
-    level.write(level.pulls.place(task.closable), closable)
+    pool, closable = level.pulls.place(task.listed), level.table_of(task.closable)
     sites = cKDTree(task.listed.xy)
 
     def swap(table: Table) -> Layout:

@@ -82,8 +82,7 @@ class Search:
 
     def _state(self, level: Level) -> Problem:
         task = self.task
-        closable = np.empty((len(task.closable), level.width), np.float32)
-        level.write(level.pulls.place(task.closable), closable)
+        closable = level.table_of(task.closable)
         today = closable.sum(0, dtype=np.float64, keepdims=True)
         costs, whole = np.empty(len(closable)), np.ones((len(closable), 3))
         level.pulls.kernels.picks.fill_losses(

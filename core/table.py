@@ -131,8 +131,8 @@ def shortlist(
         best = rest[np.argsort(-alone[rest], kind="stable")[: min(32, capacity - len(keep))]]
         table.add(level, pool, best, size, control, required=True)
         return table
+    room = (capacity - len(table)) // (_TOP_UPS + 2)
     for round_ in range(_TOP_UPS + 1):
-        room = (capacity - len(table)) // (_TOP_UPS + 1 - round_ + (round_ == 0))
         table.add(level, pool, rest[_best_and_spread(scores[rest], xy[rest], room)], size, control)
         greedy = new_walker(level, table, sizes, 0, False, spacing)
         weakest, held = level.pulls.kernels.moves.rebuild(greedy, len(table), False), greedy.held
@@ -142,6 +142,6 @@ def shortlist(
             break
         if round_ == _TOP_UPS or control.stopped():
             break
-        wanted = (capacity - len(table)) // (_TOP_UPS - round_)
-        scores = _score_beside(level, pool, rest, alone, wanted, size, held, control)
+        room = (capacity - len(table)) // (_TOP_UPS - round_)
+        scores = _score_beside(level, pool, rest, alone, room, size, held, control)
     return table

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Indices, Singles
 from ..rows import FACTORED, LARGEST_LOG, POWER, SQUARE, Rows
-from .columns import entry, find_home, home_space, log_decay
+from .columns import entry, find_home, home_space, log_decay, reach
 from .lanes import (
     LANES,
     exp,
@@ -18,7 +18,6 @@ from .lanes import (
     maximum,
     minimum,
     splat,
-    sqrt,
     store,
     total,
     where,
@@ -105,14 +104,13 @@ def _write_legs(rows: Rows, sites: Floats, legs: Floats) -> None:
 
 
 @inlined
-def _write_reach(rows: Rows, x: Any, y: Any, h: Any, sites: Floats, kept: Floats) -> None:
+def _write_reach(rows: Rows, i: int, sites: Floats, kept: Floats) -> None:
     """Each store's corrected distance (or its decay) and the inverse of that distance.
 
     In short loops of their own, these slow steps overlap from store to store.
     """
     for j in range(len(sites)):
-        dx, dy = x - entry(sites, j, 0), y - entry(sites, j, 1)
-        r = sqrt(dx * dx + (dy * dy + h))
+        r = reach(rows.place, i, entry(sites, j, 0), entry(sites, j, 1))
         store(kept, j * _KEPT + _REACH, 0, r)
         store(kept, j * _KEPT + _INVERSE, 0, 1.0 / maximum(r, _TINY))
     for j in range(len(sites) if rows.mode == FACTORED else 0):
@@ -151,12 +149,12 @@ def gain_and_slopes(
     gain = splat(0.0)
     for i in range(0, rows.place.shape[1], LANES):
         first = find_home(rows, i, home)
-        x, y, h = load(rows.place, 0, i), load(rows.place, 1, i), load(rows.place, 2, i)
+        x, y = load(rows.place, 0, i), load(rows.place, 1, i)
         scale1, scale2 = load(rows.scale, 0, i), load(rows.scale, last, i)
         all1 = all2 = splat(0.0)
         if len(held):
             all1, all2 = load(held, 0, i), load(held, last, i)
-        _write_reach(rows, x, y, h, sites, kept)
+        _write_reach(rows, i, sites, kept)
         for j in range(p):
             row, size, near = j * _KEPT, sizes[np.uintp(j)], nearest[np.uintp(j), 0]
             r, inverse = load(kept, row + _REACH, 0), load(kept, row + _INVERSE, 0)
