@@ -10,11 +10,11 @@ import numba
 import numpy as np
 
 from mploc_plugin.core import benchmark_market
-from mploc_plugin.core.backend import backend
-from mploc_plugin.core.control import Control
+from mploc_plugin.core.kernels.loading import backend
 from mploc_plugin.core.kernels.simd import LANES, splat, sqrt, total
-from mploc_plugin.core.level import Level
-from mploc_plugin.core.pulls import NO_MATRIX
+from mploc_plugin.core.model.pulls import NO_MATRIX
+from mploc_plugin.core.problem.objective import Level
+from mploc_plugin.core.runtime.control import Control
 
 from .timing import DECAYS, machine, row, timed
 

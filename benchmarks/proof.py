@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from mploc_plugin.core import benchmark_market, locate
-from mploc_plugin.core.backend import backend
+from mploc_plugin.core.kernels.loading import backend
 
 from .cases import NEW_YORK_SIZE, best_known, new_york, reference_data
 from .timing import DECAYS, machine, row, timed

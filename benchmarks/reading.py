@@ -15,7 +15,7 @@ from osgeo import ogr, osr
 from qgis.core import QgsApplication, QgsVectorLayer
 
 from mploc_plugin.core import Market, Points, benchmark_market, locate
-from mploc_plugin.core.backend import backend
+from mploc_plugin.core.kernels.loading import backend
 from mploc_plugin.pool import PoolExecutor
 from mploc_plugin.reading import Reader, Snapshot
 

@@ -17,7 +17,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mploc_plugin.core import Market, benchmark_market, locate
-from mploc_plugin.core.backend import backend
+from mploc_plugin.core.kernels.loading import backend
 
 from . import kernel
 from .baseline import Baseline
@@ -157,7 +157,8 @@ def scale(_options: argparse.Namespace) -> None:
 def start(_options: argparse.Namespace) -> None:
     code = (
         "import time; begun = time.perf_counter()\n"
-        "from mploc_plugin.core import backend, benchmark_market, locate\n"
+        "from mploc_plugin.core import benchmark_market, locate\n"
+        "from mploc_plugin.core.kernels import loading as backend\n"
         "locate(benchmark_market(1000, 'power', 0.6), 5); seconds = time.perf_counter() - begun\n"
         "from mploc_plugin.core.kernels.signatures import SIGNATURES\n"
         "print(seconds, sum(len(kernel.stats.cache_misses) for kernel, _ in SIGNATURES))"

@@ -12,7 +12,7 @@ from typing import Any
 from tqdm import tqdm
 
 from mploc_plugin.core import benchmark_market, locate
-from mploc_plugin.core.backend import backend
+from mploc_plugin.core.kernels.loading import backend
 
 from .cases import read_rows, reference_data
 from .study_tables import COUNTS, MIXES, SIZES, Key, write_report

@@ -4,20 +4,21 @@
 if __name__ == "core":
     raise ImportError("Import this package as mploc_plugin.core, not as core.")
 
-from .calibration import Calibration, fit_flows, fit_sales, fit_visits
-from .closures import restructure
-from .cost_table import CostTable
-from .errors import Cancelled, InputError
-from .evaluation import Evaluation, StoreSales, evaluate
-from .instances import benchmark_market
-from .locating import locate
-from .market import Market
-from .plan import Plan
-from .points import Points
-from .roads import RoadNetwork
-from .surface import opportunity
-from .sweeps import SweepRow, sweep
-from .target import fewest_stores
+from .decisions.evaluate import evaluate
+from .decisions.locate import locate
+from .decisions.opportunity import opportunity
+from .decisions.plan import Plan
+from .decisions.restructure import restructure
+from .decisions.sweep import SweepRow, sweep
+from .decisions.target import fewest_stores
+from .forecast.calibration import Calibration, fit_flows, fit_sales, fit_visits
+from .model.evaluation import Evaluation, StoreSales
+from .model.instances import benchmark_market
+from .model.market import Market
+from .model.points import Points
+from .runtime.errors import Cancelled, InputError
+from .travel.cost_table import CostTable
+from .travel.roads import RoadNetwork
 
 __all__ = [
     "Calibration",

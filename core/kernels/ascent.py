@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Indices, Singles
-from ..rows import POWER, Fence, Rows
+from ..runtime.arrays import Flags, Floats, Indices, Singles
 from .fence import allows, confine
 from .lanes import COMPILED, helper, kernel, maximum, minimum, remote, zeros
+from .layout import POWER, Fence, Rows
 
 if COMPILED or TYPE_CHECKING:
     from .slopes import gain_and_slopes

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Indices
+from ..runtime.arrays import Floats, Indices
 from .lanes import (
     LANES,
     inlined,

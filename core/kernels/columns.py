@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..rows import BLOCK, EXPONENTIAL, FACTORED, LARGEST_LOG, SQUARE, UNREACHABLE, Rows
+from ..runtime.arrays import Floats
 from .lanes import LANES, exp, inlined, kernel, load, log, minimum, splat, sqrt, store, where, zeros
+from .layout import BLOCK, EXPONENTIAL, FACTORED, LARGEST_LOG, SQUARE, UNREACHABLE, Rows
 
 
 @inlined

@@ -39,7 +39,7 @@ def _homes() -> Iterator[Path]:
 
 
 def _find_folder() -> Path | None:
-    sources = [*sorted(_HERE.glob("*.py")), _HERE.parent / "rows.py"]
+    sources = sorted(_HERE.glob("*.py"))
     # Everything that makes numba compile again, so that `is_sealed` can tell beforehand.
     stamps = [(s.stat().st_mtime, _digest(s.read_bytes())) for s in sources]
     version = _digest(repr(stamps).encode())

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Flags, Floats
-from ..rows import EDGES_PER_BOX, Fence
+from ..runtime.arrays import Flags, Floats
 from .lanes import helper, maximum, minimum
+from .layout import EDGES_PER_BOX, Fence
 
 _SWEEPS = 60
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..rows import PROMISING, Walker
 from .lanes import LANES, helper, load, maximum, minimum, splat, store
+from .layout import PROMISING, Walker
 from .moves import apart, best_site, copy_column, crowds, hold, put, roll, weigh
 
 # Free sites climb afterwards, so a sample of this many finds the hill.

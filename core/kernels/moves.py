@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Flags, Singles
-from ..rows import DICE, PROMISING, READS, Walker
+from ..runtime.arrays import Flags, Singles
 from .lanes import LANES, helper, kernel, load, minimum, splat, store, total
+from .layout import DICE, PROMISING, READS, Walker
 from .picks import MOST_PULL, fill_losses
 
 # Gains in single precision that differ by less than this are equal.

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, Indices, Singles
-from ..rows import Walker
+from ..runtime.arrays import Floats, Indices, Singles
 from .lanes import LANES, helper, load, maximum, minimum, splat, store, total
+from .layout import Walker
 from .moves import apart, hold
 from .picks import MOST_PULL
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..arrays import Floats, Singles
+from ..runtime.arrays import Floats, Singles
 from .lanes import LANES, inlined, kernel, load, maximum, minimum, splat, store, total, where
 
 # Table entries outside this range change no gain, and would make single precision slow or inexact.

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .. import formula
-from ..arrays import Floats, Indices, Singles
-from ..rows import BLOCK, LARGEST_LOG, POWER, UNREACHABLE, Rows
+from ..runtime.arrays import Floats, Indices, Singles
+from . import formula
+from .layout import BLOCK, LARGEST_LOG, POWER, UNREACHABLE, Rows
 from .picks import tabled
 
 _TERMS = 2**16  # store × cluster × demand terms held at once

@@ -6,8 +6,8 @@ from typing import Any
 
 from numba import types
 
-from ..rows import Fence, Rows, Walker
 from . import ascent, bounds, columns, moves, picks, slopes, wander
+from .layout import Fence, Rows, Walker
 from .linking import publish
 
 _INT, _FLOAT, _BOOL = types.int64, types.float64, types.boolean

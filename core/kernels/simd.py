@@ -16,7 +16,7 @@ from numba import types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from ..rows import BLOCK
+from .layout import BLOCK
 
 
 def _has_wide_registers() -> bool:

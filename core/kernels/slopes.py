@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Indices, Singles
-from ..rows import FACTORED, LARGEST_LOG, POWER, SQUARE, Rows
+from ..runtime.arrays import Floats, Indices, Singles
 from .columns import entry, find_home, home_space, log_decay, reach
 from .lanes import (
     LANES,
@@ -23,6 +22,7 @@ from .lanes import (
     where,
     zeros,
 )
+from .layout import FACTORED, LARGEST_LOG, POWER, SQUARE, Rows
 from .picks import tabled
 
 # Vectors kept for each store: six from the forward pass over a block, then five running sums.

@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Indices, Singles
-from ..rows import PROMISE, PROMISING, READS, Fence, Rows, Walker
+from ..runtime.arrays import Flags, Floats, Indices, Singles
 from .ascent import climb
 from .kicks import kick
 from .lanes import LANES, helper, kernel, load, maximum, minimum, remote, splat, total, zeros
+from .layout import PROMISE, PROMISING, READS, Fence, Rows, Walker
 from .moves import copy_column, hold, roll, swap, weigh
 from .neighbours import gather
 

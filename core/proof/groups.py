@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats, distances
+from ..runtime.arrays import Flags, Floats, distances
 
 
 class Group(NamedTuple):

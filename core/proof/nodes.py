@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Flags, Floats, distances
-from ..level import Level
-from ..pulls import Placed
-from ..task import Task
-from ..walk import Layout
+from ..model.pulls import Placed
+from ..problem.objective import Level
+from ..problem.statement import Task
+from ..runtime.arrays import Flags, Floats, distances
+from ..search.iterated import Layout
 from .groups import Cut, Group, spots_in, without_clashes
 from .relaxation import Relaxation, Relaxed
 from .scores import Scorer

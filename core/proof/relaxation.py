@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Indices, distances
-from ..level import Level
-from ..rows import whole_blocks
+from ..kernels.layout import whole_blocks
+from ..problem.objective import Level
+from ..runtime.arrays import Flags, Floats, Indices, distances
 from .groups import Cut, Group
 from .scores import Scorer
 

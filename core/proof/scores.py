@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats
-from ..level import Level
-from ..pulls import Placed
-from ..rows import whole_blocks
+from ..kernels.layout import whole_blocks
+from ..model.pulls import Placed
+from ..problem.objective import Level
+from ..runtime.arrays import Floats
 
 _TILE_ENTRIES = 2**17
 _BATCH_TERMS = 30_000_000

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Flags, Floats
-from ..level import Level
-from ..pulls import Placed, place_at
-from ..task import Task
+from ..model.pulls import Placed, place_at
+from ..problem.objective import Level
+from ..problem.statement import Task
+from ..runtime.arrays import Flags, Floats
 from .groups import Group, centres, farthest, halves, spots_in
 from .scores import Scorer
 

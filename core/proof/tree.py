@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..control import Control
-from ..level import Level
-from ..task import Task
-from ..walk import Layout
+from ..problem.objective import Level
+from ..problem.statement import Task
+from ..runtime.arrays import Floats
+from ..runtime.control import Control
+from ..search.iterated import Layout
 from .groups import Group, centres, split
 from .nodes import Bounder, Node
 from .spaces import Stopped

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..core import Calibration
-from ..core.calibration import clear_winner
+from ..core.forecast.calibration import clear_winner
 from ..display import Look, Table, table_report
 from ..i18n import tr
 from ..writing import table_sheet

@@ -10,7 +10,7 @@ from typing import Any, Callable
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingFeedback
 from qgis.core import QgsProcessingParameterDefinition as Definition
 
-from ..core import limits
+from ..core.runtime import limits
 from ..i18n import tr
 from ..reading import LayerError, Snapshot, take_snapshot
 from ..reading.expressions import compile_expression

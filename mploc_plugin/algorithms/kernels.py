@@ -9,7 +9,7 @@ from typing import Callable
 from qgis.core import QgsProcessingFeedback
 
 from ..core import Cancelled
-from ..core.backend import backend, is_ready
+from ..core.kernels.loading import backend, is_ready
 from ..i18n import tr
 
 POLL = 0.05  # seconds

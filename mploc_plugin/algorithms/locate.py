@@ -12,7 +12,7 @@ from qgis.core import (
 )
 
 from .. import core
-from ..core.limits import MAX_NEW_STORES
+from ..core.runtime.limits import MAX_NEW_STORES
 from ..i18n import tr
 from ..reading import LayerError
 from . import parameters as shared

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from .. import core
-from ..core.limits import MAX_COST_PAIRS, check_size
+from ..core.runtime.limits import MAX_COST_PAIRS, check_size
 from ..i18n import tr
 from ..reading import Places, Rows, Snapshot, listing
 from ..reading.problems import counted

@@ -9,7 +9,7 @@ import shapely
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingParameterRasterDestination
 
 from .. import core
-from ..core.limits import MAX_RASTER_CELLS
+from ..core.runtime.limits import MAX_RASTER_CELLS
 from ..display import Look
 from ..i18n import tr
 from ..reading import LayerError

@@ -13,7 +13,7 @@ from qgis.core import (
 )
 
 from .. import core
-from ..core.limits import MAX_NEW_STORES, MAX_STORES
+from ..core.runtime.limits import MAX_NEW_STORES, MAX_STORES
 from ..display import Look, Table
 from ..i18n import tr
 from ..reading import LayerError, Places, listing

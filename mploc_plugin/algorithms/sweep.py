@@ -11,7 +11,7 @@ import numpy as np
 from qgis.core import QgsProcessingOutputString, QgsProcessingParameterString
 
 from .. import core
-from ..core.limits import MAX_NEW_STORES
+from ..core.runtime.limits import MAX_NEW_STORES
 from ..display import Look, SweepPlan, SweepSummary, sweep_report
 from ..i18n import tr
 from ..reading import LayerError, Places

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from qgis.core import QgsProcessingAlgorithm
 
-from ..core.limits import MAX_NEW_STORES
+from ..core.runtime.limits import MAX_NEW_STORES
 from ..i18n import tr
 from .form import Form
 from .inputs import ChoiceInput, FlagInput, NumberInput

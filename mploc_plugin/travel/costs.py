@@ -7,7 +7,7 @@ from functools import reduce
 from typing import TYPE_CHECKING
 
 from ..core import CostTable, RoadNetwork
-from ..core.limits import MAX_COST_PAIRS
+from ..core.runtime.limits import MAX_COST_PAIRS
 from ..i18n import tr
 from ..reading import LayerError, LocalProjection, Places
 from .legs import legs_between

@@ -1,6 +1,6 @@
 import pytest
 
-from mploc_plugin.core import backend
+from mploc_plugin.core.kernels import loading as backend
 
 
 @pytest.fixture(params=["numba", "numpy"])

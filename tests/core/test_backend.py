@@ -14,7 +14,8 @@ from mploc_plugin.core import benchmark_market, locate
 ROOT = Path(__file__).resolve().parents[2]
 SOLVE = """
 import json, sys
-from mploc_plugin.core import backend, benchmark_market, locate
+from mploc_plugin.core import benchmark_market, locate
+from mploc_plugin.core.kernels import loading as backend
 ready, kernels = backend.is_ready(), backend.backend()
 share = locate(benchmark_market(50, "power", 0.5), 1).share
 qt = any(name.startswith(("qgis", "PyQt")) for name in sys.modules)
@@ -23,7 +24,7 @@ print(json.dumps([ready, kernels.compiled, kernels.reason, share, qt]))
 # One small kernel stands for all, as compiling them all is slow.
 LOAD = """
 import json
-from mploc_plugin.core import backend
+from mploc_plugin.core.kernels import loading as backend
 from mploc_plugin.core.kernels import picks, signatures
 signatures.SIGNATURES[:] = [each for each in signatures.SIGNATURES if each[0] is picks.narrow]
 ready = backend.is_ready()

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 from shapely.geometry import LineString, MultiPolygon, Point, Polygon, box
 
 from mploc_plugin.core import InputError, Points, benchmark_market, evaluate, locate, opportunity
-from mploc_plugin.core.ground import Ground
+from mploc_plugin.core.problem.siting import Ground
 
 ISLANDS = MultiPolygon(
     [

@@ -3,7 +3,9 @@ from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
 
-from mploc_plugin.core import benchmark_market, jobs, locate, search, sweep
+from mploc_plugin.core import benchmark_market, locate, sweep
+from mploc_plugin.core.runtime import jobs
+from mploc_plugin.core.search import dense as search
 
 MARKET = benchmark_market(1500, "power", 0.4)
 

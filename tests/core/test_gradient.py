@@ -4,9 +4,9 @@ import pytest
 from by_hand import DECAYS, awkward_market, random_market
 
 from mploc_plugin.core import Points
-from mploc_plugin.core.control import Control
-from mploc_plugin.core.level import Level
-from mploc_plugin.core.pulls import NO_MATRIX, place_at
+from mploc_plugin.core.model.pulls import NO_MATRIX, place_at
+from mploc_plugin.core.problem.objective import Level
+from mploc_plugin.core.runtime.control import Control
 
 NO_TABLE = np.empty((0, 0), np.float32)
 SIZES = np.array([1.0, 2.5, 0.7])

@@ -7,8 +7,9 @@ from by_hand import DECAYS, awkward_market, random_market, scatter
 from shapely.geometry import box
 
 from benchmarks.cases import NEW_YORK_SIZE, best_known, clumped, new_york
-from mploc_plugin.core import InputError, Market, Points, benchmark_market, evaluate, locate, table
-from mploc_plugin.core.coarsen import coarsen
+from mploc_plugin.core import InputError, Market, Points, benchmark_market, evaluate, locate
+from mploc_plugin.core.problem.aggregation import coarsen
+from mploc_plugin.core.search import table
 
 
 @pytest.mark.parametrize("seed", range(8))

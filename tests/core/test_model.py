@@ -12,8 +12,8 @@ from mploc_plugin.core import (
     benchmark_market,
     evaluate,
     opportunity,
-    pulls,
 )
+from mploc_plugin.core.model import pulls
 
 
 def awkward_sites(market):

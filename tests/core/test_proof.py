@@ -8,13 +8,13 @@ from shapely.geometry import Point, box
 
 from benchmarks.cases import best_known
 from mploc_plugin.core import Market, Points, benchmark_market, evaluate, locate, opportunity
-from mploc_plugin.core.control import Control
-from mploc_plugin.core.level import Level
+from mploc_plugin.core.model.pulls import place_at
+from mploc_plugin.core.problem.objective import Level
+from mploc_plugin.core.problem.statement import Task
 from mploc_plugin.core.proof.scores import Scorer
 from mploc_plugin.core.proof.tree import Tree
-from mploc_plugin.core.pulls import place_at
-from mploc_plugin.core.task import Task
-from mploc_plugin.core.walk import Layout
+from mploc_plugin.core.runtime.control import Control
+from mploc_plugin.core.search.iterated import Layout
 
 RING = box(2, 2, 9, 9).difference(Point(5, 5).buffer(2.5))
 

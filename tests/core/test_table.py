@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from mploc_plugin.core import Points, benchmark_market, evaluate, locate, search, table
-from mploc_plugin.core.control import Control
-from mploc_plugin.core.level import Level
-from mploc_plugin.core.pulls import place_at
+from mploc_plugin.core import Points, benchmark_market, evaluate, locate
+from mploc_plugin.core.model.pulls import place_at
+from mploc_plugin.core.problem.objective import Level
+from mploc_plugin.core.runtime.control import Control
+from mploc_plugin.core.search import dense as search
+from mploc_plugin.core.search import table
 
 
 @pytest.mark.parametrize("decay", ["power", "exponential"])

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from mploc_plugin.algorithms.sweep import MAX_PLANS
-from mploc_plugin.core import limits
+from mploc_plugin.core.runtime import limits
 from scripts.town import write_town
 
 DOCS = Path(__file__).parents[2] / "docs"

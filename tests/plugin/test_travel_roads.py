@@ -58,7 +58,7 @@ def test_a_sweep_by_road_gives_the_plans_of_locate(run, town):
 
 def test_many_batches_of_routes_report_progress_that_never_falls(run, town, monkeypatch):
     whole = run("locate", **town.market, **town.candidates, **town.drive)
-    monkeypatch.setattr("mploc_plugin.core.roads.NODES_AT_ONCE", 1)
+    monkeypatch.setattr("mploc_plugin.core.travel.roads.NODES_AT_ONCE", 1)
     feedback, percents, texts = RunFeedback(), [], []
     feedback.progressChanged.connect(percents.append)
     feedback.status_changed.connect(texts.append)

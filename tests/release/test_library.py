@@ -16,7 +16,7 @@ OFFLINE = ("--no-deps", "--no-index", "--no-build-isolation", "--no-cache-dir")
 SCRIPT = """
 import json, sys
 from mploc_plugin import core
-from mploc_plugin.core.backend import backend
+from mploc_plugin.core.kernels.loading import backend
 share = core.locate(core.benchmark_market(40, "power", 0.4), 2, effort="quick").share
 print(json.dumps([core.__file__, share, backend().compiled, "qgis" in sys.modules]))
 """

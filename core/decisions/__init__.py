@@ -1,0 +1,1 @@
+"""The public questions: where to open, what to close, how many, and what a plan is worth."""

@@ -1,0 +1,115 @@
+"""`locate`: where to open the next stores."""
+
+from __future__ import annotations
+
+import time
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..kernels.loading import backend
+from ..model.market import Market
+from ..model.points import Points
+from ..problem.objective import Level
+from ..problem.statement import Task
+from ..proof.tree import Tree
+from ..runtime.arrays import whole
+from ..runtime.control import Control, IsCancelled, Progress
+from ..runtime.errors import InputError
+from ..search.dense import EFFORTS, Effort, Search
+from ..search.iterated import Layout
+from ..search.multistart import multistart
+from .evaluate import evaluate
+from .plan import Plan, stacking_notes
+
+# After a cancel, how long set-up may go on for the sake of having a plan to give.
+PATIENCE_SECONDS = 0.8
+# Without a time limit, how long a proof goes on. The gap of several free sites seldom closes.
+_PROOF_SECONDS, _PROOF_SECONDS_FREE = 60.0, 15.0
+
+
+def effort_named(name: str) -> Effort:
+    if name not in tuple(EFFORTS):
+        raise InputError(f"The effort must be one of {', '.join(EFFORTS)}; not {name!r}.")
+    return EFFORTS[name]
+
+
+def check_one_size(options: dict[str, Any]) -> None:
+    """For callers that pass `options` on to `locate` with several p."""
+    if np.ndim(options.get("attractiveness", 1.0)):
+        raise InputError("The number of stores varies here: give one attractiveness for all.")
+
+
+def plan_of(task: Task, best: Layout, market: Market, control: Control) -> Plan:
+    """The plan with these new stores in `market`, evaluated exactly."""
+    stores, picks = task.stores(best.sites, best.picks), best.picks
+    result = evaluate(market, stores, control.threads)
+    at_cluster = result.at_cluster
+    control.report(1.0, result.share)
+    return Plan(
+        stores=stores,
+        share=result.share,
+        share_before=result.share_before,
+        status=control.status,
+        at_cluster=at_cluster,
+        closed=np.empty(0, np.int64),
+        candidates=None if task.free or not task.p else task.listed_at[picks],
+        notes=stacking_notes(stores.xy, at_cluster, 1e-4 * task.ground.size) if task.free else (),
+    )
+
+
+def locate(
+    market: Market,
+    p: int,
+    attractiveness: ArrayLike | None = None,
+    region: Any = None,
+    candidates: Points | ArrayLike | None = None,
+    min_spacing: float = 0.0,
+    prove: bool = False,
+    time_limit: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    *,
+    effort: str = "normal",
+    method: str = "search",
+    starts: int = 100,
+    progress: Progress | None = None,
+    cancelled: IsCancelled | None = None,
+) -> Plan:
+    """The sites for `p` new stores that give the chain the largest share; see docs/python.md.
+
+    A time limit or a cancel gives the best plan so far. Otherwise the plan depends on the `seed`
+    alone, and not on `threads` or the `executor`.
+    """
+    p, seed = whole(p, "The number of new stores", 1), whole(seed, "The seed")
+    how_hard, starts = effort_named(effort), whole(starts, "The number of starts", 1)
+    if method not in ("search", "multistart"):
+        raise InputError(f'The method must be "search" or "multistart", not {method!r}.')
+    task = Task(market, p, attractiveness, region, candidates, min_spacing)
+    backend()  # compiling does not count against the time limit
+    with Control(threads, executor, progress, cancelled, time_limit, PATIENCE_SECONDS) as control:
+        deadline = control.deadline
+        if prove:  # the search may use half the time
+            control.deadline, control.extent = deadline - 0.5 * min(control.seconds_left, 1e9), 0.2
+        if method == "search":
+            search = Search(task, how_hard, control)
+            best, table = search.run(seed), search.problem.table
+            promising = table.xy[table.order]
+        else:
+            best, promising = multistart(task, starts, seed, control), np.empty((0, 2))
+        if not prove:
+            return plan_of(task, best, market, control)
+        usual = _PROOF_SECONDS_FREE if task.free and p > 1 else _PROOF_SECONDS
+        control.resume(usual if time_limit is None else deadline - time.monotonic())
+        control.extent = 1.0
+        control.stage(1.0)
+        tree = Tree(task, Level.full(market, control), best, promising, control)
+        bound = tree.prove()
+        if control.status == "time_limit" and (tree.closed or time_limit is None):
+            control.status = "complete"
+        plan = plan_of(task, tree.best, market, control)
+        return replace(plan, upper_bound=min(max(plan.share_before + bound, plan.share), 1.0))

@@ -1,0 +1,69 @@
+"""Closing and opening stores in one decision."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..kernels.loading import backend
+from ..model.market import Market
+from ..model.points import Points
+from ..problem.objective import Level
+from ..problem.statement import Task
+from ..runtime.arrays import each, whole
+from ..runtime.control import Control, IsCancelled, Progress
+from ..runtime.errors import InputError
+from ..search.dense import Search
+from .locate import PATIENCE_SECONDS, effort_named, plan_of
+from .plan import Plan
+
+
+def restructure(
+    market: Market,
+    close: int,
+    p: int = 0,
+    locked: ArrayLike | None = None,
+    *,
+    attractiveness: ArrayLike | None = None,
+    region: Any = None,
+    candidates: Points | ArrayLike | None = None,
+    min_spacing: float = 0.0,
+    time_limit: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    effort: str = "normal",
+    progress: Progress | None = None,
+    cancelled: IsCancelled | None = None,
+) -> Plan:
+    """Close `close` of the chain's stores, but none of `locked`, and open `p`, in one decision."""
+    chain, close = market.own, whole(close, "The number of stores to close")
+    stays = np.full(len(chain), close == 0)
+    indices = np.asarray([] if locked is None else list(each(locked)))
+    try:
+        stays[indices if indices.size else []] = True
+    except IndexError:
+        raise InputError(f"`locked` must index the chain's {len(chain)} stores.") from None
+    may_close = np.flatnonzero(~stays)
+    if close > len(may_close):
+        raise InputError(
+            f"Cannot close {close} stores: the chain has {len(chain)}, of which {len(may_close)} "
+            "are not locked. Close fewer, or lock fewer."
+        )
+    how_hard, seed = effort_named(effort), whole(seed, "The seed")
+    size = market.default_attractiveness if attractiveness is None else attractiveness
+    backend()
+    with Control(threads, executor, progress, cancelled, time_limit, PATIENCE_SECONDS) as control:
+        control.stage(0.1)
+        today = Level.full(market, control).base
+        rest = market.replace(chain=chain.take(stays))
+        task = Task(rest, p, size, region, candidates, min_spacing, chain.take(may_close), close)
+        best = Search(task, how_hard, control).run(seed)
+        stays[may_close[best.is_open]] = True
+        after = market.replace(chain=chain.take(stays))
+        plan = plan_of(task, best, after, control)
+    return replace(plan, share_before=today, closed=np.flatnonzero(~stays))

@@ -1,0 +1,1 @@
+"""Places, the market, distance decay and the shoppers' choice."""

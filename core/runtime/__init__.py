@@ -1,0 +1,1 @@
+"""Errors, limits, jobs, progress and cancelling."""

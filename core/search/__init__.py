@@ -1,0 +1,1 @@
+"""Greedy construction, interchange, iterated local search, gradient ascent and multistart."""

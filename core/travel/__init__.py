@@ -1,0 +1,1 @@
+"""Travel costs from tables and road networks."""
