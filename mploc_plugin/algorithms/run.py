@@ -112,9 +112,10 @@ class Run:
         )
 
     def warn(self, text: str) -> None:
+        """For the log and the report. A `Note` also reaches the map of “Check my data”."""
         if text not in self.notes:
             self.notes.append(text)
-            self.feedback.pushWarning(text)
+            self.feedback.pushWarning(str(text))  # a Note would keep its layer's file open
 
     def status(self, text: str) -> None:
         self.feedback.setProgressText(text)
