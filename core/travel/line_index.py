@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 PAIRS_AT_ONCE = 500_000
 
 
-class Segments:
+class LineIndex:
     """Segments of positive length from `start` to `end`, both (s, 2).
 
     They are cut into short pieces, whose middles go into a k-d tree: no point of a piece is more

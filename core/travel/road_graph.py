@@ -10,7 +10,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from .line_index import Segments
+from .line_index import LineIndex
 
 ALMOST_FREE = 1e-300  # a sparse matrix may take an edge that costs 0 for no edge
 
@@ -96,10 +96,10 @@ def _line_ends(line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.r_[True, changes], np.r_[changes, True]
 
 
-def _segments(xy: np.ndarray, line: np.ndarray) -> tuple[Segments, np.ndarray]:
+def _segments(xy: np.ndarray, line: np.ndarray) -> tuple[LineIndex, np.ndarray]:
     """The segments that have a length, and the vertex at which each starts."""
     vertex = np.flatnonzero((line[1:] == line[:-1]) & (xy[1:] != xy[:-1]).any(axis=1))
-    return Segments(xy[vertex], xy[vertex + 1]), vertex
+    return LineIndex(xy[vertex], xy[vertex + 1]), vertex
 
 
 def _places(xy: np.ndarray, tolerance: float) -> np.ndarray:

@@ -18,10 +18,11 @@ from ..core import Cancelled, InputError
 from ..feedback import RunFeedback
 from ..i18n import tr
 from ..reading import Snapshot
-from ..travel import add_travel_parameters, check_travel
+from ..travel import check_travel
 from ..writing import Outputs
 from .checks import inspect, number_problem
 from .run import Run
+from .travel_parameters import add_travel_parameters
 
 ICON = str(Path(__file__).parents[1] / "icon.svg")
 

@@ -2,11 +2,10 @@
 
 from .costs import read_costs
 from .ids import ids_of, read_filled_rows, read_ids
-from .parameters import TRAVEL_PARAMETERS, add_travel_parameters, check_travel, id_field, is_timed
+from .parameters import ID_PARAMETERS, check_travel, id_field, is_timed
 
 __all__ = [
-    "TRAVEL_PARAMETERS",
-    "add_travel_parameters",
+    "ID_PARAMETERS",
     "check_travel",
     "id_field",
     "ids_of",

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import reduce
-from typing import TYPE_CHECKING
 
 from ..core import CostTable, RoadNetwork
 from ..core.runtime.limits import MAX_COST_PAIRS
@@ -13,14 +12,12 @@ from ..reading import LayerError, LocalProjection, Places
 from .legs import legs_between
 from .parameters import check_travel
 from .roads import read_roads
+from .run import TravelRun
 from .table import read_table
-
-if TYPE_CHECKING:
-    from ..algorithms.run import Run
 
 
 def read_costs(
-    run: Run,
+    run: TravelRun,
     projection: LocalProjection,
     demand: Places,
     stores: Sequence[Places],
@@ -49,7 +46,7 @@ def read_costs(
     return read_roads(run, layer, projection, legs, pace)
 
 
-def _visits_clusters(run: Run) -> bool:
+def _visits_clusters(run: TravelRun) -> bool:
     """Whether π may be above 0 in this run. If not, no costs to clusters are needed."""
     if run.has("HOLD_MULTIPURPOSE"):
         return run.number("HOLD_MULTIPURPOSE") != 0

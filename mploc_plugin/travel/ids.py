@@ -8,7 +8,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from itertools import compress
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,14 +16,12 @@ from ..reading import LayerError, Places, Rows, Snapshot, listing
 from ..reading.problems import counted
 from ..reading.rows import watched
 from .parameters import ID_PARAMETERS, id_field
-
-if TYPE_CHECKING:
-    from ..algorithms.run import Run
+from .run import TravelRun
 
 NUMBER = re.compile(r"[+-]?\d+([.,]\d*)?")
 
 
-def ids_of(run: Run, places: Places) -> tuple[str, ...]:
+def ids_of(run: TravelRun, places: Places) -> tuple[str, ...]:
     """The ids of places that a table is to name. Each must have one."""
     for origin, layer in enumerate(places.layers):
         parameter, field = ID_PARAMETERS[layer.parameter], id_field(run, layer.parameter)
@@ -39,7 +36,7 @@ def ids_of(run: Run, places: Places) -> tuple[str, ...]:
     return places.ids or ()
 
 
-def read_filled_rows(run: Run, layer: Snapshot, fields: Sequence[str]) -> Rows:
+def read_filled_rows(run: TravelRun, layer: Snapshot, fields: Sequence[str]) -> Rows:
     """A table without the empty rows that spreadsheets leave."""
     rows = run.reader.rows(layer, fields)
     empty = np.ones(len(rows), dtype=bool)
@@ -59,7 +56,7 @@ def read_filled_rows(run: Run, layer: Snapshot, fields: Sequence[str]) -> Rows:
     return replace(rows, fids=rows.fids[~empty], columns=columns)
 
 
-def read_ids(run: Run, rows: Rows, field: str, groups: Sequence[Places] = ()) -> list[str]:
+def read_ids(run: TravelRun, rows: Rows, field: str, groups: Sequence[Places] = ()) -> list[str]:
     """A table's column of ids, spelt as the places in `groups` spell them.
 
     Ids are text. But QGIS reads 060816029.00 in a text file as the number 60816029, so where one

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..i18n import tr
 from ..reading import Places
 from .ids import by_layer
-
-if TYPE_CHECKING:
-    from ..algorithms.run import Run
+from .run import TravelRun
 
 NAMED_PAIRS = 3
 PROGRESS = (0.0, 5.0)  # percent: the part of the bar before the search
@@ -46,7 +44,9 @@ def legs_between(demand: Places, stores: Places, clusters: Places | None) -> lis
     return legs
 
 
-def report_unreachable(run: Run, source: str, leg: Leg, no_way: np.ndarray, remedy: str) -> None:
+def report_unreachable(
+    run: TravelRun, source: str, leg: Leg, no_way: np.ndarray, remedy: str
+) -> None:
     """Warn of the trips under `no_way`, and of the places that they cut off."""
     layer = run.layer(source)
     if layer is None or not no_way.any():

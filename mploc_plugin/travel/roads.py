@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,16 +16,14 @@ from ..reading.shapes import LINE
 from .ids import by_layer
 from .legs import PROGRESS, Leg, report_unreachable
 from .parameters import is_timed
-
-if TYPE_CHECKING:
-    from ..algorithms.run import Run
+from .run import TravelRun
 
 TOLERANCE = 0.0005  # km: closes the gaps that digitising leaves, and is less than any road is wide
 PLAIN_LINE = LINE_HEADER.pack(1, 2, 0)[:5]
 
 
 def read_roads(
-    run: Run, layer: Snapshot, projection: LocalProjection, legs: Sequence[Leg], pace: float
+    run: TravelRun, layer: Snapshot, projection: LocalProjection, legs: Sequence[Leg], pace: float
 ) -> RoadNetwork:
     """The network, with all `legs` routed and checked. `pace` is the default minutes per km."""
     if layer.geometry_type != LINE:
@@ -60,7 +57,7 @@ def read_roads(
     return roads
 
 
-def _reporter(run: Run, leg: Leg, bar: Callable[..., None]) -> Callable[..., None]:
+def _reporter(run: TravelRun, leg: Leg, bar: Callable[..., None]) -> Callable[..., None]:
     """A city takes minutes to route, for which its part of the bar is too short."""
     shown = 0
 
@@ -75,7 +72,7 @@ def _reporter(run: Run, leg: Leg, bar: Callable[..., None]) -> Callable[..., Non
 
 
 def _lines(
-    run: Run, rows: Rows, projection: LocalProjection
+    run: TravelRun, rows: Rows, projection: LocalProjection
 ) -> tuple[list[np.ndarray], np.ndarray]:
     """The vertices in km of every part of every road, and the row of each part."""
     parts, owners = [], []
@@ -112,7 +109,7 @@ def _plain_lines(rows: Rows, row: int) -> list[bytes]:
     return [part.asWkb().data() for part in geometry.asGeometryCollection()]
 
 
-def _paces(run: Run, rows: Rows, field: str, default: float) -> np.ndarray:
+def _paces(run: TravelRun, rows: Rows, field: str, default: float) -> np.ndarray:
     """Minutes per km. OpenStreetMap extracts write an unknown speed as 0."""
     speed = run.reader.numbers(rows, field)
     unknown = ~(speed > 0)
@@ -124,7 +121,7 @@ def _paces(run: Run, rows: Rows, field: str, default: float) -> np.ndarray:
     return 60 / np.where(unknown, 60 / default, speed)
 
 
-def _report_gaps(run: Run, layer: Snapshot, roads: RoadNetwork, places: Places) -> None:
+def _report_gaps(run: TravelRun, layer: Snapshot, roads: RoadNetwork, places: Places) -> None:
     gaps, limit = roads.gaps(places.points()), run.number("MAX_ROAD_GAP") or 0.0
     if gaps.min() > max(limit, 5.0, places.projection.radius / 2):
         message = tr(

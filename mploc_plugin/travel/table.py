@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,9 +15,7 @@ from ..reading.rows import watched
 from .ids import by_layer, ids_of, read_filled_rows, read_ids
 from .legs import PROGRESS, Leg, report_unreachable
 from .parameters import TABLE_FIELDS, UNITS, UNREACHABLE
-
-if TYPE_CHECKING:
-    from ..algorithms.run import Run
+from .run import TravelRun
 
 # The usual cost of one straight kilometre lies between these: in km, and in minutes.
 PLAUSIBLE = {False: (0.8, 5.0), True: (0.4, 60.0)}
@@ -27,7 +24,7 @@ NO_WAY = {"inf", "infinity", "nan", "na", "null"}  # besides nothing, what route
 PAIRS_AT_ONCE = 2_000_000
 
 
-def read_table(run: Run, layer: Snapshot, legs: Sequence[Leg], pace: float) -> CostTable:
+def read_table(run: TravelRun, layer: Snapshot, legs: Sequence[Leg], pace: float) -> CostTable:
     """The table, with all `legs` checked. `pace` is the default minutes per km."""
     demand, destinations = legs[0].start, [leg.end for leg in legs[:2]]
     groups = [demand, *destinations]
@@ -78,7 +75,7 @@ def read_table(run: Run, layer: Snapshot, legs: Sequence[Leg], pace: float) -> C
     return table
 
 
-def _read_values(run: Run, rows: Rows, field: str) -> np.ndarray:
+def _read_values(run: TravelRun, rows: Rows, field: str) -> np.ndarray:
     """The costs, with NaN where there is no way."""
     column = rows.columns[field]
     if isinstance(column, np.ndarray):
@@ -88,7 +85,7 @@ def _read_values(run: Run, rows: Rows, field: str) -> np.ndarray:
     return run.reader.numbers(replace(rows, columns={field: column}), field)
 
 
-def _look_up(run: Run, table: CostTable, leg: Leg) -> np.ndarray:
+def _look_up(run: TravelRun, table: CostTable, leg: Leg) -> np.ndarray:
     start, end = leg.start.ids or (), leg.end.ids or ()
     costs = np.empty((len(start), len(end)))
     step = 1 + PAIRS_AT_ONCE // len(end)
@@ -115,7 +112,7 @@ def _check_shared_ids(places: Places) -> None:
 
 
 def _check_matches(
-    run: Run, layer: Snapshot, listed: set[str], groups: Sequence[Places], lenient: bool
+    run: TravelRun, layer: Snapshot, listed: set[str], groups: Sequence[Places], lenient: bool
 ) -> None:
     """Ids that only the places have, and those that only the table has."""
     spare = sorted(listed.difference(*(places.ids or () for places in groups)))
@@ -139,7 +136,9 @@ def _check_matches(
         run.warn(layer.about(message.format(count=len(spare), ids=listing(spare))))
 
 
-def _check_scale(run: Run, layer: Snapshot, leg: Leg, costs: np.ndarray, is_time: bool) -> None:
+def _check_scale(
+    run: TravelRun, layer: Snapshot, leg: Leg, costs: np.ndarray, is_time: bool
+) -> None:
     """Compares the costs with straight lines, which shows up a wrong unit or wrong ids."""
     some = slice(None, None, 1 + costs.size // 100_000)
     straight = np.linalg.norm(leg.start.xy[some, None] - leg.end.xy, axis=2)

@@ -1,0 +1,105 @@
+"""The parameters that say where travel costs come from."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProcessing, QgsProcessingAlgorithm, QgsProcessingParameterFeatureSource
+
+from ..i18n import tr
+from ..travel import ID_PARAMETERS
+from .parameters import TABLE, add, add_choice, add_field, add_number
+
+
+def add_travel_parameters(algorithm: QgsProcessingAlgorithm) -> None:
+    """Add them after the layers of places, so that each of those gets its id field."""
+
+    def layer(name: str, label: str, kind: Any, help: str) -> None:
+        parameter = QgsProcessingParameterFeatureSource(name, label, [kind], optional=True)
+        add(algorithm, parameter, help, advanced=True)
+
+    def field(name: str, label: str, parent: str, help: str) -> None:
+        add_field(algorithm, name, label, parent, help, advanced=True)
+
+    def choice(name: str, label: str, options: list[str], help: str) -> None:
+        add_choice(algorithm, name, label, options, help=help, advanced=True)
+
+    layer(
+        "ROADS",
+        tr("Roads"),
+        QgsProcessing.SourceType.TypeVectorLine,
+        tr("People travel along these lines, in both directions, and not in straight lines."),
+    )
+    choice(
+        "ROAD_COST",
+        tr("Roads: people mind"),
+        [tr("Distance (km)"), tr("Time (minutes)")],
+        tr("The shortest or the quickest way. An exponential λ is per km or per minute."),
+    )
+    field(
+        "SPEED_FIELD",
+        tr("Roads: speed field (km/h)"),
+        "ROADS",
+        tr("For travel time. A road with no speed, or 0, gets the default speed."),
+    )
+    add_number(
+        algorithm,
+        "DEFAULT_SPEED",
+        tr("Default speed (km/h)"),
+        30.0,
+        0.1,
+        500.0,
+        tr("For roads without a speed, the way to the nearest road, and trips within one area."),
+        advanced=True,
+    )
+    add_number(
+        algorithm,
+        "MAX_ROAD_GAP",
+        tr("Roads: warn of places farther from a road than (km)"),
+        0.5,
+        0.0,
+        10_000.0,
+        tr("Such places still count, with the straight way to the nearest road added."),
+        advanced=True,
+    )
+    layer(
+        "COST_TABLE",
+        tr("Travel-cost table"),
+        TABLE,
+        tr(
+            "One row for each home and store, as routing plugins write them. Multipurpose trips "
+            "also need rows from homes to clusters and from stores to clusters."
+        ),
+    )
+    field("COST_FROM", tr("Table: origin id"), "COST_TABLE", tr("Where the trip starts."))
+    field("COST_TO", tr("Table: destination id"), "COST_TABLE", tr("Where the trip ends."))
+    field(
+        "COST_VALUE",
+        tr("Table: one-way cost"),
+        "COST_TABLE",
+        tr("A distance or a time. An empty value means that there is no way."),
+    )
+    choice(
+        "COST_UNIT",
+        tr("Table: unit of the costs"),
+        [tr("Metres"), tr("Kilometres"), tr("Miles"), tr("Seconds"), tr("Minutes"), tr("Hours")],
+        tr("Distances become km and times minutes. An exponential λ is per km or per minute."),
+    )
+    choice(
+        "MISSING_COSTS",
+        tr("Table: a pair without a row is"),
+        [tr("An error"), tr("Unreachable")],
+        tr("Choose “Unreachable” for a table that leaves out long trips."),
+    )
+    labels = {
+        "DEMAND": tr("Id of demand"),
+        "COMPETITORS": tr("Id of competitors"),
+        "CHAIN": tr("Id of the chain's stores"),
+        "CLUSTERS": tr("Id of clusters"),
+        "CANDIDATES": tr("Id of candidate sites"),
+        "SITES": tr("Id of new sites"),
+        "RIVALS_OPEN": tr("Id of rivals that open"),
+    }
+    for parent, name in ID_PARAMETERS.items():
+        if algorithm.parameterDefinition(parent) is not None:
+            field(name, labels[parent], parent, tr("The field by which tables name these places."))
