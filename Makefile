@@ -21,10 +21,12 @@ test-core:  ## run the core's tests, without QGIS
 	@bash scripts/setup.sh core
 	.venv-core/bin/python -m pytest tests/core $(ARGS)
 
-lint: setup  ## check style and types
+lint: setup zip  ## check style and types, and scan the zip as the plugin repository does
 	$(PYTHON) -m ruff check .
 	$(PYTHON) -m ruff format --check .
 	$(PYTHON) -m mypy
+	rm -rf dist/scan && $(PYTHON) -m zipfile --extract dist/mploc_plugin.zip dist/scan
+	$(PYTHON) -m bandit --quiet --ignore-nosec --recursive dist/scan
 
 zip:  ## build dist/mploc_plugin.zip
 	python3 -m scripts.build_zip

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import random
 from collections.abc import Iterable
 from typing import Any
 
@@ -34,7 +33,8 @@ def sample(layer: QgsVectorLayer) -> list[QgsFeature]:
     """Features from all over the layer, few enough not to hold up QGIS."""
     request = QgsFeatureRequest()
     if layer.featureCount() > SAMPLE:
-        request.setFilterFids(random.Random(0).sample(layer.allFeatureIds(), SAMPLE))
+        chosen = np.random.default_rng(0).permutation(layer.allFeatureIds())[:SAMPLE]
+        request.setFilterFids(chosen.tolist())
     return list(layer.getFeatures(request))
 
 
