@@ -12,14 +12,13 @@ from qgis.core import (
 )
 
 from ..i18n import tr
+from .extent import EARTH_RADIUS, FAR, GOOD_DISTORTION, directions, outliers, remoteness
 from .places import Places
 from .problems import counted
-from .projection import EARTH_RADIUS, LocalProjection, directions, transform_points, wgs84
+from .projection import LocalProjection, transform_points, wgs84
 from .shapes import LINE, POINT
 from .snapshot import Snapshot
 
-FAR = 100.0  # km: nobody shops that far away
-NOTED_DISTORTION = 0.001
 WORST_DISTORTION = 0.05
 PEOPLED_LATITUDES = (-56.0, 79.0)
 
@@ -117,13 +116,12 @@ def stray_zeros(
     zero = ((xy[:, 0] == 0) & (xy[:, 1] == 0)) | (np.hypot(*lonlat.T) < 1e-6)
     if not zero.any() or (zero.all() and projection is None):
         return np.zeros_like(zero)
+    spot = lonlat[zero][:1]
     if projection is None:
-        others, reach = lonlat[~zero], FAR
+        gap = EARTH_RADIUS * np.linalg.norm(directions(lonlat[~zero]) - directions(spot), axis=1)
     else:
-        others = np.array([[projection.longitude, projection.latitude]])
-        reach = projection.radius + FAR
-    chords = np.linalg.norm(directions(others) - directions(lonlat[zero][:1]), axis=1)
-    return zero & (chords.min() * EARTH_RADIUS > reach)
+        gap = projection.footprint.gaps(projection.to_km(spot, wgs84()))
+    return zero & (gap.min() > FAR)
 
 
 def check_demand_extent(demand: Places, warn: Warn) -> None:
@@ -141,35 +139,28 @@ def check_demand_extent(demand: Places, warn: Warn) -> None:
                 ).format(latitude=projection.latitude)
             )
         )
-    outliers = _outliers(demand.xy) if projection.radius > FAR / 2 else np.zeros(0, dtype=bool)
-    if outliers.any():
+    astray = outliers(demand.xy) if projection.radius > FAR / 2 else np.zeros(0, dtype=bool)
+    if astray.any():
         warn(
             layer.about(
                 tr(
                     "{features} far from all the others. They are kept, and enlarge the study "
                     "area unless you give one. Check their coordinates."
-                ).format(features=counted(demand.fids[outliers]))
+                ).format(features=counted(demand.fids[astray]))
             )
         )
-    distortion = projection.distortion()
-    if distortion > NOTED_DISTORTION:
+    if projection.distortion > GOOD_DISTORTION:
         message = tr(
             "it reaches {radius:,.0f} km from its centre, farthest at feature id {id}. On a flat "
             "map that wide, distances are off by up to {distortion:.1%}. Run one region at a time."
         ).format(
             radius=projection.radius,
-            id=demand.fids[np.hypot(*demand.xy.T).argmax()],
-            distortion=distortion,
+            id=demand.fids[remoteness(demand.xy).argmax()],
+            distortion=projection.distortion,
         )
-        if distortion > WORST_DISTORTION:
+        if projection.distortion > WORST_DISTORTION:
             raise layer.error(message)
         warn(layer.about(message))
-
-
-def _outliers(xy: np.ndarray) -> np.ndarray:
-    distance = np.hypot(*(xy - np.median(xy, axis=0)).T)
-    most = np.sort(distance)[int(0.9 * (len(xy) - 1))]
-    return distance > max(FAR, 10 * most)
 
 
 def _degrees_message(layer: Snapshot) -> str:
@@ -180,13 +171,12 @@ def _degrees_message(layer: Snapshot) -> str:
 
 
 def check_overlap(places: Places, warn: Warn, may_be_far: bool = False) -> None:
-    """Compares a layer with the circle that holds the demand."""
+    """Compares a layer with the ground that the demand covers."""
     layer, projection = places.layers[0], places.projection
-    gap = np.hypot(*places.xy.T) - projection.radius
-    far = gap > max(FAR, 2 * projection.radius)
-    if far.all():
-        _check_mix_ups(places)
-    if gap.min() > max(5.0, projection.radius / 2):
+    gap, grain = projection.footprint.gaps(places.xy), projection.footprint.grain
+    far = gap > max(FAR, 2 * grain)
+    _check_mix_ups(places, all_far=bool(far.all()))
+    if gap.min() > max(5.0, grain / 2):
         message = tr(
             "it does not overlap the demand: its nearest feature is about {gap:,.0f} km outside. "
             "Check that both layers cover the same area and have the right CRS."
@@ -205,22 +195,33 @@ def check_overlap(places: Places, warn: Warn, may_be_far: bool = False) -> None:
         )
 
 
-def _check_mix_ups(places: Places) -> None:
-    """Names the cause if the coordinates, read another way, would land on the demand."""
+def _check_mix_ups(places: Places, all_far: bool) -> None:
+    """Names the cause if the coordinates, read another way, fit the demand much better.
+
+    On a continent, part of a misplaced layer lands on the demand all the same.
+    """
     layer, projection = places.layers[0], places.projection
+    every = len(places) // 500 + 1
+    sample, xy = places.native[::every], places.xy[::every]
 
-    def lands(xy: np.ndarray) -> bool:
-        return bool((np.hypot(*xy.T) < projection.radius + FAR / 2).any())
+    def missing(xy: np.ndarray) -> float:
+        return float((projection.footprint.gaps(xy) > FAR / 2).mean())
 
-    sample = places.native[:: len(places) // 100 + 1]
+    def lands(other: np.ndarray) -> bool:
+        return missing(other) < (1 if all_far else 0.1)
+
+    if looks_like_degrees(layer, sample):
+        as_degrees = projection.to_km(sample, wgs84())
+        if lands(as_degrees) and np.hypot(*(as_degrees - xy).T).max() > FAR:
+            raise layer.error(_degrees_message(layer))
+    if missing(xy) < 0.25:
+        return
     lonlat = projection.convert(sample, layer.crs, wgs84())
     swapped = ((sample[:, ::-1], layer.crs), (lonlat[:, ::-1], wgs84()))
-    if any(lands(projection.to_km(xy, crs)) for xy, crs in swapped):
+    if any(lands(projection.to_km(other, crs)) for other, crs in swapped):
         raise layer.error(
             tr(
                 "it meets the demand only with X and Y swapped, so one of the two layers has "
                 "latitude and longitude the wrong way round. Run “Swap X and Y coordinates” on it."
             )
         )
-    if looks_like_degrees(layer, sample) and lands(projection.to_km(sample, wgs84())):
-        raise layer.error(_degrees_message(layer))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import struct
 import threading
 
@@ -19,8 +18,8 @@ from qgis.PyQt.QtGui import QTransform
 
 from ..core import InputError
 from ..i18n import tr
+from .extent import Azimuthal, Footprint, choose_map
 
-EARTH_RADIUS = 6371.0  # km
 LINE_HEADER = struct.Struct("<BII")  # WKB: byte order, type, number of points
 
 
@@ -51,15 +50,8 @@ def transform_points(xy: np.ndarray, transform: QgsCoordinateTransform) -> np.nd
     return np.where(np.isfinite(moved), moved, np.nan)
 
 
-def directions(lonlat: np.ndarray) -> np.ndarray:
-    """Unit vectors from the Earth's centre, which know nothing of the antimeridian."""
-    lon, lat = np.radians(lonlat).T
-    ring = np.cos(lat)
-    return np.column_stack([ring * np.cos(lon), ring * np.sin(lon), np.sin(lat)])
-
-
 def _centred_crs(
-    longitude: float, latitude: float, context: QgsCoordinateTransformContext
+    plane: Azimuthal, context: QgsCoordinateTransformContext
 ) -> QgsCoordinateReferenceSystem:
     """When a thread ends, QGIS empties the cached CRSs that it made, but still calls them valid.
 
@@ -67,7 +59,8 @@ def _centred_crs(
     """
     for attempt in range(100):
         crs = QgsCoordinateReferenceSystem.fromProj(
-            f"+proj=laea +lat_0={latitude} +lon_0={longitude} +datum=WGS84 +units=m +no_defs "
+            f"+proj={'aeqd' if plane.equidistant else 'laea'} +lat_0={plane.latitude} "
+            f"+lon_0={plane.longitude} +datum=WGS84 +units=m +no_defs "
             f"+title=mploc{threading.get_native_id()}x{attempt}"
         )
         if QgsCoordinateTransform(wgs84(), crs, context).isValid():
@@ -75,48 +68,29 @@ def _centred_crs(
     return crs
 
 
-class LocalProjection:
-    """Lambert's azimuthal equal-area projection about the mean of the given points.
+class FlatMap:
+    """Kilometres on one map.
 
-    Areas are exact. Lengths are within 0.01% up to 180 km from the centre and 0.1% up to 570 km.
     Every layer goes through WGS 84, so the project's choice of datum shifts applies.
     """
 
-    def __init__(self, lonlat: np.ndarray, context: QgsCoordinateTransformContext) -> None:
+    def __init__(self, plane: Azimuthal, context: QgsCoordinateTransformContext) -> None:
         self.context = context
+        self.longitude, self.latitude = plane.longitude, plane.latitude
+        self.crs = _centred_crs(plane, context)
+        self.units_per_km = 1000 / plane.scale  # of `crs`
         self._transforms: dict[tuple[str, bool], list[QgsCoordinateTransform]] = {}
-        # A sample is enough for a centre. Rounding gives the same one in every CRS.
-        x, y, z = directions(lonlat[:: len(lonlat) // 10_000 + 1]).mean(axis=0)
-        self.longitude = round(math.degrees(math.atan2(y, x)), 2)
-        self.latitude = round(math.degrees(math.atan2(z, math.hypot(x, y))), 2)
-        self.crs = _centred_crs(self.longitude, self.latitude, context)
-        # Set once the demand is read: km from the centre to its farthest point, and any reason
-        # to think that it is misplaced, which would explain why other layers miss it.
-        self.radius = 0.0
-        self.doubt = ""
-
-    def distortion(self) -> float:
-        """The largest relative error of a length within `radius`."""
-        half_sine = min(self.radius / (2 * EARTH_RADIUS), 0.999)
-        return 1 / math.sqrt(1 - half_sine**2) - 1
 
     def to_km(self, xy: np.ndarray, crs: QgsCoordinateReferenceSystem) -> np.ndarray:
         for step in self.steps(crs):
             xy = transform_points(xy, step)
-        return xy / 1000
+        return xy / self.units_per_km
 
     def from_km(self, xy: np.ndarray, crs: QgsCoordinateReferenceSystem) -> np.ndarray:
-        xy = np.asarray(xy, dtype=float) * 1000
+        xy = np.asarray(xy, dtype=float) * self.units_per_km
         for step in self.steps(crs, back=True):
             xy = transform_points(xy, step)
         return xy
-
-    def area_scale(self, xy: np.ndarray, crs: QgsCoordinateReferenceSystem) -> np.ndarray:
-        """At each of `xy`, the km² on the ground for one square unit of `crs`."""
-        step = 0.01 / unit_in_km(crs)
-        here, east, north = (self.to_km(xy + shift, crs) for shift in np.eye(3, 2, -1) * step)
-        (a, b), (c, d) = (east - here).T, (north - here).T
-        return np.abs(a * d - b * c) / step**2
 
     def convert(
         self,
@@ -127,24 +101,27 @@ class LocalProjection:
         """From one layer's CRS to another's as QGIS would draw it; unchanged if they are equal."""
         return transform_points(xy, QgsCoordinateTransform(source, target, self.context))
 
-    def geometry_to_metres(
-        self, geometry: QgsGeometry, crs: QgsCoordinateReferenceSystem
-    ) -> QgsGeometry:
-        """A copy in this projection, vertex by vertex. May raise QgsCsException."""
-        moved = QgsGeometry(geometry)
-        for step in self.steps(crs):
-            moved.transform(step)
-        return moved
-
     def geometry_to_km(
         self, geometry: QgsGeometry, crs: QgsCoordinateReferenceSystem
     ) -> QgsGeometry:
-        """The same in km, and in two dimensions."""
-        moved = self.geometry_to_metres(geometry, crs)
+        """A copy in two dimensions, vertex by vertex. May raise QgsCsException."""
+        moved = QgsGeometry(geometry)
+        for step in self.steps(crs):
+            moved.transform(step)
         if not moved.isNull():
             moved.get().dropZValue()
             moved.get().dropMValue()
-            moved.transform(QTransform.fromScale(1e-3, 1e-3))
+            moved.transform(QTransform.fromScale(1 / self.units_per_km, 1 / self.units_per_km))
+        return moved
+
+    def geometry_from_km(
+        self, geometry: QgsGeometry, crs: QgsCoordinateReferenceSystem
+    ) -> QgsGeometry:
+        """The way back."""
+        moved = QgsGeometry(geometry)
+        moved.transform(QTransform.fromScale(self.units_per_km, self.units_per_km))
+        for step in self.steps(crs, back=True):
+            moved.transform(step)
         return moved
 
     def steps(
@@ -160,3 +137,32 @@ class LocalProjection:
                 raise InputError(message.format(crs=crs.authid() or crs.description()))
             self._transforms[key] = [step for step in steps if not step.isShortCircuited()]
         return self._transforms[key]
+
+
+class LocalProjection(FlatMap):
+    """The map that suits the given points: equal-area for a region, equidistant for a continent.
+
+    `distortion` is the largest relative error of a short length among them. Areas are measured on
+    `equal_area`, where they are exact.
+    """
+
+    def __init__(self, lonlat: np.ndarray, context: QgsCoordinateTransformContext) -> None:
+        plane, self.distortion = choose_map(lonlat)
+        super().__init__(plane, context)
+        self.equal_area = FlatMap(Azimuthal(plane.longitude, plane.latitude), context)
+        # Set once the demand is read: where it is, and any reason to think that it is misplaced,
+        # which would explain why other layers miss it.
+        self.footprint = Footprint(np.zeros((1, 2)))
+        self.doubt = ""
+
+    @property
+    def radius(self) -> float:
+        """Kilometres from the centre to the farthest demand point."""
+        return self.footprint.radius
+
+    def area_scale(self, xy: np.ndarray, crs: QgsCoordinateReferenceSystem) -> np.ndarray:
+        """At each of `xy`, the km² on the ground for one square unit of `crs`."""
+        step, to_km = 0.01 / unit_in_km(crs), self.equal_area.to_km
+        here, east, north = (to_km(xy + shift, crs) for shift in np.eye(3, 2, -1) * step)
+        (a, b), (c, d) = (east - here).T, (north - here).T
+        return np.abs(a * d - b * c) / step**2

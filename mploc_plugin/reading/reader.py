@@ -16,6 +16,7 @@ from ..i18n import tr
 from . import geography
 from .columns import read_numbers, read_texts
 from .expressions import matching
+from .extent import Footprint
 from .numbers import NumberFormat
 from .places import Places
 from .problems import counted, listing
@@ -115,7 +116,7 @@ class Reader:
             places = self._centred(places, shapes, inside=not is_demand)
         geography.check_projected(layer, places.xy, places.fids)
         if is_demand:
-            projection.radius = float(np.hypot(*places.xy.T).max())
+            projection.footprint = Footprint(places.xy)
             geography.check_demand_extent(places, self.warn)
         else:
             # A chain may well be about to enter a new town.
@@ -155,7 +156,7 @@ class Reader:
                 "centre. Run “Multipart to singleparts” if the points are separate places."
             )
             self.warn(layer.about(message.format(features=features)))
-        steps = projection.steps(layer.crs)
+        steps = projection.equal_area.steps(layer.crs)
         measured = np.array(
             [
                 centre_and_area(shape, steps, inside)
@@ -164,6 +165,7 @@ class Reader:
         ).reshape(-1, 3)
         xy, native = places.xy.copy(), places.native.copy()
         area = np.zeros(len(places)) if places.area is None else places.area.copy()
-        xy[rows], area[rows] = measured[:, :2], measured[:, 2]
+        lonlat = projection.equal_area.from_km(measured[:, :2], wgs84())
+        xy[rows], area[rows] = projection.to_km(lonlat, wgs84()), measured[:, 2]
         native[rows] = projection.from_km(xy[rows], layer.crs)
         return places.changed(xy=xy, native=native, area=area if area.any() else None)

@@ -12,9 +12,10 @@ from shapely.geometry import box
 
 from ..i18n import tr
 from . import geography
+from .extent import EARTH_RADIUS, FAR
 from .places import Places
 from .problems import counted
-from .projection import EARTH_RADIUS, LocalProjection
+from .projection import LocalProjection
 from .reader import Reader
 from .rows import watched
 from .shapes import valid_polygons
@@ -94,7 +95,9 @@ def _windows(projection: LocalProjection, layer: Snapshot, reach: float) -> list
     """Rectangles in the layer's CRS that cover the circle of that radius."""
     angles = np.linspace(0, 2 * np.pi, 90)
     ring = 1.01 * min(reach, EARTH_RADIUS) * np.column_stack([np.cos(angles), np.sin(angles)])
-    xy = projection.from_km(np.vstack([ring, [[0, 0]]]), layer.crs)
+    # Rings within it too, down to the centre: around a pole, the rim does not bound the inside.
+    disc = np.vstack([part * ring for part in np.linspace(1, 0, 30)])
+    xy = projection.equal_area.from_km(disc, layer.crs)
     xy = xy[np.isfinite(xy).all(axis=1)]
     if not len(xy):
         return []
@@ -125,7 +128,7 @@ class Ground:
         low, high = around.min(axis=0), around.max(axis=0)
         padding = max(0.25 * float(np.hypot(*(high - low))), 2.0, 0.0 if region else room)
         self._surroundings = box(*(low - padding), *(high + padding))
-        reach = float(np.hypot(*np.maximum(-low, high))) + 2 * padding + geography.FAR
+        reach = float(np.hypot(*np.maximum(-low, high))) + 2 * padding + FAR
         self.region = Zone(reader, region, projection, reach) if region else None
         self.exclude = Zone(reader, exclude, projection, reach) if exclude else None
         apart = tr("it does not overlap the market. Check that it has the right CRS.")

@@ -36,7 +36,7 @@ class Grid:
     ) -> Grid:
         """Covers `xy` (km). In `preferred` if squares there are squares on the ground."""
         low, high = xy.min(axis=0), xy.max(axis=0)
-        crs, per_km = projection.crs, 1000.0
+        crs, per_km = projection.crs, projection.units_per_km
         if not preferred.isGeographic():
             corners = np.array([low, (high[0], low[1]), high, (low[0], high[1]), low])
             sides = np.hypot(*np.diff(projection.from_km(corners, preferred), axis=0).T)

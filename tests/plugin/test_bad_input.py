@@ -151,9 +151,7 @@ def test_far_features(run, refused, warned, sample):
     chain = sample.stores(WGS84, [(-80, 35)], m2=[900.0])
     says(warned(CHAIN=chain, CHAIN_WEIGHT="m2", OWN_STORES="")[0], "does not overlap")
     homes = sample.demand(WGS84, [*sample.homes[:39], (-90, 35)])
-    stray, wide = run("evaluate", **sample.parameters(DEMAND=homes, LAMBDA=0.01)).warnings
-    says(stray, "id 40", "far from all the others")
-    says(wide, " km from its centre", "off by up to 0.7%")
+    says(warned(DEMAND=homes, LAMBDA=0.01)[0], "id 40", "far from all the others")
     homes = sample.demand(WGS84, [*sample.homes[:39], (100, 35)])
     says(refused(DEMAND=homes), "id 40", "off by up to", "one region at a time")
 
