@@ -203,6 +203,7 @@ def test_small_surveys_seldom_vouch_for_a_wrong_pi():
     market, truth = make_market(homes=40), TRUTH["exponential"]
     fits = [fit_visits(market, survey(market, "exponential", truth, 3, seed)) for seed in range(40)]
     trusted = [fit.multipurpose for fit in fits if "multipurpose" not in fit.unidentified]
+    assert len(trusted) >= 20
     assert sum(abs(pi - truth[2]) > 0.25 for pi in trusted) <= 4
 
 

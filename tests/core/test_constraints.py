@@ -34,7 +34,7 @@ def test_sites_keep_to_region_and_spacing(either_path, method, seed):
     market, spacing = random_market(seed), 0.3 * seed
     options = {"method": method, "starts": 3, "effort": "quick"}
     plan = locate(market, 4, region=ISLANDS, min_spacing=spacing, **options)
-    assert all(ISLANDS.covers(Point(site)) for site in plan.sites)
+    assert [ISLANDS.covers(Point(site)) for site in plan.sites] == [True] * 4
     assert least_spacing(market, plan.sites) >= spacing
 
 
@@ -72,7 +72,8 @@ def test_a_general_solver_cannot_improve_a_fenced_plan(seed):
         constraints={"type": "ineq", "fun": spacings},
         options={"ftol": 1e-10, "maxiter": 25},
     )
-    assert min(spacings(polished.x)) < -1e-7 or -polished.fun < plan.share + 2e-6
+    assert min(spacings(polished.x)) > -1e-7
+    assert -polished.fun == pytest.approx(plan.share, abs=2e-6)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -4,6 +4,8 @@ import by_hand
 import numpy as np
 import pytest
 from by_hand import random_market, scatter
+from scipy.optimize import minimize
+from scipy.spatial.distance import cdist, pdist
 
 from mploc_plugin.core import (
     InputError,
@@ -33,19 +35,40 @@ def test_closing_equals_trying_every_closure(seed):
     assert len(plan.closed) == close and not set(plan.closed) & set(locked)
 
 
+def distances(market, sites):
+    return np.r_[pdist(sites), cdist(sites, market.chain.xy).ravel()]
+
+
+def best_by_enumeration(markets, xy, p, size, spacing=0.0):
+    """The share, market and sites of the best plan on the sites `xy`, by the plain formula."""
+    plans = (
+        (by_hand.share(market, Points(sites, size)), market, sites)
+        for market in markets
+        for sites in map(np.array, itertools.combinations(xy, p))
+        if distances(market, sites).min() >= spacing
+    )
+    return max(plans, key=lambda plan: plan[0])
+
+
 @pytest.mark.parametrize("seed", range(12))
-@pytest.mark.parametrize("listed", [False, True])
-def test_closing_and_opening_equals_trying_every_closure(listed, seed):
+def test_closing_and_opening_equals_trying_every_closure(seed):
     market, close, p = random_market(seed, chain=5), 1 + seed % 2, 1 + seed % 3
-    candidates = scatter(np.random.default_rng(seed + 9), 14).xy if listed else None
-    options = {"attractiveness": 1.5, "candidates": candidates, "min_spacing": 1.5 * (seed > 7)}
-    plan = restructure(market, close, p, **options)
-    best = max(locate(after, p, **options).share for after in closures(market, close))
-    kept = market.chain.take(np.setdiff1d(range(5), plan.closed))
-    assert plan.share == pytest.approx(by_hand.share(market.replace(chain=kept), plan.stores))
-    assert plan.share >= best - 1e-6
-    apart = min(np.hypot(*(a - b)) for a in plan.sites for b in kept.xy)
-    assert apart >= options["min_spacing"]
+    xy, spacing = scatter(np.random.default_rng(seed + 9), 9).xy, 1.5 * (seed > 7)
+    best, after, sites = best_by_enumeration(closures(market, close), xy, p, 1.5, spacing)
+    moved = minimize(
+        lambda x: -by_hand.share(after, Points(x.reshape(-1, 2), 1.5)),
+        sites.ravel(),
+        method="SLSQP",
+        constraints={"type": "ineq", "fun": lambda x: distances(after, x.reshape(-1, 2)) - spacing},
+    )
+    assert distances(after, moved.x.reshape(-1, 2)).min() >= spacing - 1e-5
+    for candidates, least in ((xy, best), (None, -moved.fun)):
+        options = {"attractiveness": 1.5, "candidates": candidates, "min_spacing": spacing}
+        plan = restructure(market, close, p, **options)
+        kept = market.replace(chain=market.chain.take(np.setdiff1d(range(5), plan.closed)))
+        assert plan.share == pytest.approx(by_hand.share(kept, plan.stores))
+        assert plan.share >= least - 1e-6
+        assert distances(kept, plan.sites).min() >= spacing
 
 
 def test_closing_all_or_none(either_path):
@@ -70,13 +93,21 @@ def test_impossible_closures_are_refused():
         restructure(market, 1, locked=[7])
 
 
-@pytest.mark.parametrize("target", [0.1, 0.3, 0.55, 0.66])
-def test_the_fewest_stores_reach_the_target(target):
-    market = benchmark_market(100, "power", 0.2)
-    plan = fewest_stores(market, target, attractiveness=1.0)
-    p = len(plan.sites)
-    assert plan.status == "complete" and plan.share >= target
-    assert p == 1 or locate(market, p - 1, 1.0).share < target
+@pytest.mark.parametrize("p", [1, 2, 3, 5])
+def test_the_fewest_stores_are_as_many_as_enumeration_needs(p):
+    market, xy = random_market(p), scatter(np.random.default_rng(p + 9), 9).xy
+    fewer, enough = (
+        best_by_enumeration([market], xy, count, 1.0)[0] if count else by_hand.share(market)
+        for count in (p - 1, p)
+    )
+    for target in (fewer + 1e-6, enough - 1e-6):
+        listed, free = (
+            fewest_stores(market, target, attractiveness=1.0, candidates=sites)
+            for sites in (xy, None)
+        )
+        assert len(free.sites) <= len(listed.sites) == p
+        for plan in (listed, free):
+            assert plan.status == "complete" and by_hand.share(market, plan.stores) >= target
 
 
 def test_a_target_already_met_needs_no_store():

@@ -111,11 +111,17 @@ def test_a_proof_from_a_poor_plan_never_cuts_off_the_best(seed):
     region, spacing = RING if seed % 5 == 0 else None, 3.0 * (seed % 7 == 0)
     best = locate(market, p, sizes, region, min_spacing=spacing).share
     for polls in (6, 40, 400):
-        bound, found, closed = prove_from_a_poor_plan(
-            market, p, polls, sizes, region, None, spacing
-        )
+        bound, found, _ = prove_from_a_poor_plan(market, p, polls, sizes, region, None, spacing)
         assert max(best, found) <= bound
-    assert not closed or found >= best * (1 - 1e-4)
+
+
+@pytest.mark.parametrize("seed", [2, 4, 6, 10, 14])
+def test_a_proof_from_a_poor_plan_closes_on_the_best(seed):
+    market, sizes = [random_market, awkward_market][seed // 8](seed), [1.0, 1.0 + seed % 3]
+    region, spacing = RING if seed % 5 == 0 else None, 3.0 * (seed % 7 == 0)
+    best = locate(market, 2, sizes, region, min_spacing=spacing).share
+    _, found, closed = prove_from_a_poor_plan(market, 2, 10**9, sizes, region, None, spacing)
+    assert closed and found >= best * (1 - 1e-4)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -166,11 +172,12 @@ def test_two_stores_are_proved(decay):
 
 
 def test_no_bound_falls_below_a_best_known_plan(shared):
-    for case in best_known(shared):
-        if case["n"] == 100 or case["p"] == 1:
-            market = benchmark_market(case["n"], case["decay"], case["multipurpose"])
-            bound = prove_from_a_poor_plan(market, case["p"], 60)[0]
-            assert case["best_share"] - 1e-9 <= bound, case
+    cases = [case for case in best_known(shared) if case["n"] == 100 or case["p"] == 1]
+    assert cases
+    for case in cases:
+        market = benchmark_market(case["n"], case["decay"], case["multipurpose"])
+        bound = prove_from_a_poor_plan(market, case["p"], 60)[0]
+        assert case["best_share"] - 1e-9 <= bound, case
 
 
 @pytest.mark.parametrize("options", [{"time_limit": 0}, {"cancelled": lambda: True}])
