@@ -4,6 +4,7 @@
 if __name__ == "core":
     raise ImportError("Import this package as mploc_plugin.core, not as core.")
 
+from .decisions.analogues import similar_stores
 from .decisions.evaluate import evaluate
 from .decisions.locate import locate
 from .decisions.opportunity import opportunity
@@ -11,6 +12,7 @@ from .decisions.plan import Plan
 from .decisions.restructure import restructure
 from .decisions.sweep import SweepRow, sweep
 from .decisions.target import fewest_stores
+from .decisions.trade_areas import TradeArea, trade_areas
 from .forecast.calibration import Calibration, fit_flows, fit_sales, fit_visits
 from .model.evaluation import Evaluation, StoreSales
 from .model.instances import benchmark_market
@@ -32,6 +34,7 @@ __all__ = [
     "RoadNetwork",
     "StoreSales",
     "SweepRow",
+    "TradeArea",
     "benchmark_market",
     "evaluate",
     "fewest_stores",
@@ -41,5 +44,7 @@ __all__ = [
     "locate",
     "opportunity",
     "restructure",
+    "similar_stores",
     "sweep",
+    "trade_areas",
 ]
