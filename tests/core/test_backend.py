@@ -1,45 +1,24 @@
 """Starting up: in fresh processes, on a copy of the package."""
 
-import json
 import os
-import shutil
+import re
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
+from fresh_start import ROOT, SOLVE, Installation
 
 from mploc_plugin.core import benchmark_market, locate
 
-ROOT = Path(__file__).resolve().parents[2]
-SOLVE = """
-import json, sys
-from mploc_plugin.core import benchmark_market, locate
-from mploc_plugin.core.kernels import loading as backend
-ready, kernels = backend.is_ready(), backend.backend()
-share = locate(benchmark_market(50, "power", 0.5), 1).share
-qt = any(name.startswith(("qgis", "PyQt")) for name in sys.modules)
-print(json.dumps([ready, kernels.compiled, kernels.reason, share, qt]))
-"""
-# One small kernel stands for all, as compiling them all is slow.
 LOAD = """
 import json
-from mploc_plugin.core.kernels import loading as backend
-from mploc_plugin.core.kernels import picks, signatures
-signatures.SIGNATURES[:] = [each for each in signatures.SIGNATURES if each[0] is picks.narrow]
-ready = backend.is_ready()
-assert backend.backend().compiled, backend.backend().reason
-print(json.dumps([ready, len(picks.narrow.stats.cache_misses)]))
+from mploc_plugin.core.kernels import loading
+ready, kernels = loading.is_ready(), loading.backend()
+assert kernels.compiled, kernels.reason
+print(json.dumps([ready, len(kernels.probe.mean_exp.stats.cache_misses)]))
 """
-
-
-def start(code, folder, **environment):
-    ours = ("NUMBA", "MPLOC", "PYTHON")
-    inherited = {name: value for name, value in os.environ.items() if not name.startswith(ours)}
-    command, env = [sys.executable, "-B", "-c", code], {**inherited, **environment}
-    done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)
 
 
 def usual_share():
@@ -48,50 +27,87 @@ def usual_share():
 
 @pytest.fixture
 def copy(tmp_path):
-    (tmp_path / "mploc_plugin").mkdir()
-    shutil.copy(ROOT / "mploc_plugin" / "__init__.py", tmp_path / "mploc_plugin")
-    ignore = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(ROOT / "core", tmp_path / "mploc_plugin" / "core", ignore=ignore)
-    return tmp_path
+    return Installation(tmp_path)
 
 
 @pytest.mark.parametrize("error", ["ImportError", "SystemError"])
-def test_a_broken_numba_falls_back_to_numpy(copy, error):
-    (copy / "numba.py").write_text(f"raise {error}('no llvm')")
-    assert start(SOLVE, copy) == [True, False, f"{error}: no llvm", usual_share(), False]
+def test_a_broken_numba_falls_back_to_numpy_with_one_warning(copy, error):
+    (copy.folder / "numba.py").write_text(f"raise {error}('no llvm')")
+    seen = copy.start(SOLVE)
+    assert (seen["reason"], seen["share"]) == (f"{error}: no llvm", usual_share())
+    assert not seen["compiled"] and not seen["qt"]
+    (warning,) = seen["warnings"]
+    assert "no llvm" in warning and "slower" in warning and "Install" in warning
+
+
+def test_a_missing_numba_is_warned_of_once(copy):
+    seen = copy.start("import sys; sys.modules['numba'] = None" + SOLVE)
+    (warning,) = seen["warnings"]
+    assert seen["ready"] and "No module named 'numba'" in warning
+
+
+def test_choosing_numpy_gives_no_warning_and_writes_nothing(copy):
+    seen = copy.start(SOLVE, MPLOC_NUMBA="0")
+    assert (seen["compiled"], seen["warnings"], seen["share"]) == (False, [], usual_share())
+    assert not list(copy.folder.rglob("mploc-*"))
 
 
 def test_numba_that_imports_but_does_not_compile_falls_back(copy):
-    _, compiled, _, share, _ = start(SOLVE, copy, NUMBA_DISABLE_JIT="1")
-    assert (compiled, share) == (False, usual_share())
+    seen = copy.start(SOLVE, NUMBA_DISABLE_JIT="1")
+    assert (seen["compiled"], seen["share"]) == (False, usual_share())
 
 
 def test_the_cache_is_reused_until_it_is_corrupt_or_stale(copy):
-    kernels = copy / "mploc_plugin" / "core" / "kernels"
-    (
-        kernels / "__pycache__"
-    ).touch()  # a file in its place makes the folder unwritable, even to root
-    home = {"XDG_CACHE_HOME": str(copy / "cache")}
-
-    def outcome():
-        return tuple(start(LOAD, copy, **home))
-
-    assert outcome() == (False, 1)
-    assert outcome() == (True, 0)
-    for file in (copy / "cache").rglob("*.nbc"):
-        data = file.read_bytes()
-        file.write_bytes(data[:2000] + bytes(2000) + data[4000:])
-    assert outcome() == (False, 1)
+    copy.with_one_kernel()
+    # A file in its place makes the folder unwritable, even to root.
+    (copy.kernels / "__pycache__").touch()
+    # The child compiles, so this process never misses the cache.
+    assert copy.start(LOAD) == [False, 0]
+    assert copy.start(LOAD) == [True, 0]
+    (file,) = copy.folder.rglob("*.nbc")
+    data = file.read_bytes()
+    file.write_bytes(data[:2000] + bytes(2000) + data[4000:])
+    assert copy.start(LOAD) == [False, 0]
     # numba alone would not notice a change in a file that a kernel calls into.
-    with (kernels / "simd.py").open("a") as source:
+    with (copy.kernels / "lanes.py").open("a") as source:
         source.write("# changed\n")
-    assert outcome() == (False, 1)
-    assert len(list((copy / "cache" / "mploc").iterdir())) == 1
+    assert copy.start(LOAD) == [False, 0]
+    assert len(list(copy.user_cache.iterdir())) == 1
 
 
 def test_with_nowhere_to_cache_it_still_compiles(copy):
-    (copy / "mploc_plugin" / "core" / "kernels" / "__pycache__").touch()
-    assert start(LOAD, copy, XDG_CACHE_HOME=os.devnull) == [False, 1]
+    copy.with_one_kernel()
+    (copy.kernels / "__pycache__").touch()
+    assert copy.start(LOAD, XDG_CACHE_HOME=os.devnull) == [False, 1]
+
+
+# Notes every file that is opened, since numba writes under longer names than those it leaves.
+PATHS = """
+import json, sys
+opened = []
+sys.addaudithook(lambda event, given: event == "open" and opened.append(str(given[0])))
+from mploc_plugin.core.kernels.loading import backend
+assert backend().compiled, backend().reason
+print(json.dumps([path for path in opened if ".nbc" in path]))
+"""
+
+
+@pytest.fixture
+def short_folder():
+    with tempfile.TemporaryDirectory(prefix="") as folder:
+        yield Path(folder)
+
+
+@pytest.mark.parametrize(("user_name", "kernel_name"), [(6, 8), (20, 8), (6, 40), (64, 40)])
+def test_cache_paths_fit_a_windows_profile(short_folder, user_name, kernel_name):
+    home = short_folder / ("u" * (len("C:/Users/") + user_name - len(f"{short_folder}/")) or "u")
+    plugins = home / "AppData/Roaming/QGIS/QGIS3/profiles/default/python/plugins"
+    copy = Installation(plugins).with_one_kernel()
+    probe = copy.kernels / "probe.py"
+    probe.write_text(probe.read_text().replace("mean_exp", "k" * kernel_name))
+    paths = copy.start(PATHS, LOCALAPPDATA=str(home / "AppData/Local"), MPLOC_NUMBA="trust")
+    assert any(re.search(f"{'k' * kernel_name}.*tmp", path) for path in paths)
+    assert max(map(len, paths)) <= 259
 
 
 def test_the_bare_name_is_refused():
