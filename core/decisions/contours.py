@@ -12,7 +12,7 @@ from ..runtime.arrays import Floats, Indices
 
 MOST_POINTS = 300_000  # more are sampled: they would add time, but no detail that shows
 _GUARDS = 24
-_CLEARANCE = 0.02  # of an edge, so that no point lies on the outline
+_CLEARANCE = 0.2  # of an edge: an outline that grazed its points would be full of slits
 
 
 class Mesh:
@@ -59,6 +59,7 @@ class Mesh:
         edge, spacing = self._xy[outer] - self._xy[inner], self._spacing[inner]
         most = spacing / np.hypot(*edge.T)
         part = (limit - values[inner]) / (values[outer] - values[inner])
-        part = np.where(np.isfinite(values[outer]), part, np.minimum(most, 1) / 2)
-        part = np.minimum(np.clip(part, _CLEARANCE, 1 - _CLEARANCE), most)
+        neighbours = np.isfinite(values[outer]) & (most >= 0.5)
+        part = np.minimum(part.clip(_CLEARANCE, 1 - _CLEARANCE), most)
+        part = np.where(neighbours, part, np.minimum(most, 1) / 2)
         return self._xy[inner] + part[:, None] * edge

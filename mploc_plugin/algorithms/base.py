@@ -23,6 +23,7 @@ from ..writing import Outputs
 from .checks import inspect, number_problem
 from .run import Run
 from .travel_parameters import add_travel_parameters
+from .zone_parameters import add_zone_parameters, check_zones
 
 ICON = str(Path(__file__).parents[1] / "icon.svg")
 
@@ -67,6 +68,8 @@ class MplocAlgorithm(QgsProcessingAlgorithm):
         self.define()
         if self.TRAVEL:
             add_travel_parameters(self)
+        if self.parameterDefinition("TRADE_AREAS") is not None:
+            add_zone_parameters(self)
 
     def check(self, parameters: dict[str, Any], context: QgsProcessingContext) -> dict[str, str]:
         """The errors that show without reading any feature, by parameter. For the main thread."""
@@ -84,10 +87,14 @@ class MplocAlgorithm(QgsProcessingAlgorithm):
         ok, message = super().checkParameterValues(parameters, context)
         return ok, message if ok else number_problem(self, parameters, context) or message
 
+    def _check_more(self, run: Run) -> None:
+        check_zones(run)
+        self.check_own(run)
+
     def _inspect(
         self, parameters: dict[str, Any], context: QgsProcessingContext
     ) -> tuple[dict[str, Snapshot], dict[str, str]]:
-        layers, problems = inspect(self, parameters, context, self.check_own)
+        layers, problems = inspect(self, parameters, context, self._check_more)
         if self.TRAVEL and not problems:
             problems = check_travel(self, parameters, context)
         return layers, problems

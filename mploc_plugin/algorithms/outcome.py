@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from .run import Run
 from .siting import cluster_names, site_coordinates
 from .stores import sizes
 from .study import Study
+from .zones import Customers
 
 
 @dataclass(frozen=True)
@@ -74,8 +75,10 @@ class Outcome:
             outputs.layer(stores, self._store_sheet(), Look.STORES)
         if outputs.wanted("TRADE_AREAS"):
             outputs.layer("TRADE_AREAS", self._demand_sheet(), Look.TRADE_AREAS)
+        zones = Customers(run, self.after, self.new, self._site_xy).write()
         if outputs.wanted("REPORT"):
-            outputs.text("REPORT", plan_report(self._summary(title, bound, status, tables)))
+            summary = replace(self._summary(title, bound, status, tables), zones=zones)
+            outputs.text("REPORT", plan_report(summary))
         for sentence in plan_sentences(self.share_before, self.share, bound, status):
             run.feedback.pushInfo(sentence)
 

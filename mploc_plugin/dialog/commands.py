@@ -52,8 +52,11 @@ def shell_command(
     """A qgis_process command that writes its results to the current folder."""
     words = ["qgis_process", "run", algorithm.id(), "--"]
     for name, value in {**parameters, **FILES}.items():
-        if algorithm.parameterDefinition(name).type() == "source":
+        definition = algorithm.parameterDefinition(name)
+        if definition.type() == "source":
             value = _source(value)
+        elif definition.isDestination() and name not in FILES:
+            value = f"{name.lower()}.{'gpkg' if definition.type() == 'sink' else 'html'}"
         words.append(f"{name}={str(value).lower() if isinstance(value, bool) else value}")
     return " ".join(map(_quote_for_cmd if windows else shlex.quote, words))
 

@@ -22,7 +22,7 @@ from qgis.PyQt.QtWidgets import (
 
 from ..algorithms.study import DEFAULT_LAMBDA
 from ..i18n import tr
-from . import commands, folded_rows, main_rows
+from . import commands, folded_rows, main_rows, zone_rows
 from .form import Form
 from .job import LAYERS, TEMPORARY, new_context
 from .memory import ProjectMemory
@@ -54,6 +54,7 @@ class LocateDialog(QDialog):
         main_rows.add_behaviour(self.form, self.algorithm)
         folded_rows.add_limits(self.form)
         folded_rows.add_travel(self.form, self.algorithm)
+        zone_rows.add_zones(self.form, self.algorithm)
         folded_rows.add_advanced(self.form, self.algorithm)
         self.form.finish()
         self.runner = Runner(self.side.news)

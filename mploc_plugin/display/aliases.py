@@ -44,5 +44,14 @@ def _titles() -> list[dict[str, str]]:
             "store_old": tr("Most likely store before"),
             "store": tr("Most likely store"),
         },
+        {
+            "level": tr("Part of the store's sales"),
+            "reach": tr("Longest way from inside"),
+            "sales": tr("Sales from inside"),
+            "buying": tr("Buying power inside"),
+            "capture": tr("The store's part of it"),
+        },
+        {"buying": tr("Buying power"), "prob": tr("Probability: any of the stores")},
+        {"demand_id": tr("Demand feature"), "prob": tr("Probability"), "cost": tr("Way there")},
         {"rank": tr("Rank"), "net_loss": tr("Lost without it")},
     ]

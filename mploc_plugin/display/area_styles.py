@@ -41,7 +41,7 @@ def trade_areas(layer: QgsVectorLayer) -> None:
     if not has_fields(layer, "role", "store", "buying", "capture", "capt_old", "capt_gain"):
         return
     features = sample(layer)
-    plain = _demand_symbol(layer, features)
+    plain = demand_symbol(layer, features)
     layer.setOpacity(0.8)  # lets a base map's streets show
     styles = layer.styleManager()
     first = tr("Most likely store")
@@ -53,19 +53,19 @@ def trade_areas(layer: QgsVectorLayer) -> None:
         layer.setRenderer(renderer)
 
     capture, gain = numbers(features, "capture"), numbers(features, "capt_gain")
-    step = _class_width(capture)
-    add(tr("Capture after"), _classes("capture", plain, step, palette.CAPTURE, "%"))
+    step = class_width(capture)
+    add(tr("Capture after"), equal_classes("capture", plain, step, palette.CAPTURE, "%"))
     if np.abs(gain).max(initial=0) > 1e-9:
-        add(tr("Capture before"), _classes("capt_old", plain, step, palette.CAPTURE, "%"))
+        add(tr("Capture before"), equal_classes("capt_old", plain, step, palette.CAPTURE, "%"))
         losses = palette.LOSS[1:] if gain.min() < -1e-9 else ()
         unit = " " + tr("points")
-        change = _classes("capt_gain", plain, _class_width(gain), palette.GAIN, unit, losses)
+        change = equal_classes("capt_gain", plain, class_width(gain), palette.GAIN, unit, losses)
         add(tr("Change in capture"), change)
     styles.setCurrentStyle(first)
     _by_likely_store(layer, features, plain)
 
 
-def _demand_symbol(layer: QgsVectorLayer, features: list[QgsFeature]) -> QgsSymbol:
+def demand_symbol(layer: QgsVectorLayer, features: list[QgsFeature]) -> QgsSymbol:
     if layer.geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry:
         edge = {"outline_color": "255,255,255,140", "outline_width": "0.1"}
         symbol = QgsFillSymbol.createSimple(
@@ -130,13 +130,13 @@ def _shade_by_store(features: list[QgsFeature], role: str, shades: Sequence[str]
     return f'map_get(map({listed}), "store")'
 
 
-def _class_width(fractions: np.ndarray) -> float:
+def class_width(fractions: np.ndarray) -> float:
     """A round width in percentage points, for five classes that spread the bulk of values."""
     high = float(np.quantile(np.abs(fractions), 0.98)) if len(fractions) else 0.0
     return round_step(max(100 * high / 7, 1e-3))
 
 
-def _classes(
+def equal_classes(
     field: str,
     plain: QgsSymbol,
     step: float,

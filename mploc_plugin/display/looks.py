@@ -9,7 +9,7 @@ from typing import Any
 from qgis.core import QgsMapLayer
 
 from ..i18n import tr
-from . import area_styles, store_styles
+from . import area_styles, store_styles, zone_styles
 from .aliases import name_fields
 
 
@@ -20,9 +20,12 @@ class Look(IntEnum):
     SWEEP_SITES = 1
     RANKING = 2
     STORES = 3
-    TRADE_AREAS = 4
-    OPPORTUNITY = 5
-    TABLE = 6
+    TRADE_ZONES = 4
+    FLOW_LINES = 5
+    PROBABILITIES = 6
+    TRADE_AREAS = 7
+    OPPORTUNITY = 8
+    TABLE = 9
 
 
 def style(layer: QgsMapLayer, look: Look, with_new: bool = True) -> None:
@@ -32,6 +35,9 @@ def style(layer: QgsMapLayer, look: Look, with_new: bool = True) -> None:
         Look.SWEEP_SITES: (tr("Sites by p and π"), store_styles.sweep_sites),
         Look.RANKING: (tr("Cost of closing"), store_styles.ranking),
         Look.STORES: (tr("Stores"), lambda stores: store_styles.stores(stores, with_new)),
+        Look.TRADE_ZONES: (tr("Trade zones"), zone_styles.trade_zones),
+        Look.FLOW_LINES: (tr("Flow lines"), zone_styles.flow_lines),
+        Look.PROBABILITIES: (tr("Probability of shopping there"), zone_styles.probabilities),
         Look.TRADE_AREAS: (tr("Trade areas"), area_styles.trade_areas),
         Look.OPPORTUNITY: (tr("Net gain from one more store"), area_styles.opportunity),
     }

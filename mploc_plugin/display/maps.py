@@ -85,13 +85,14 @@ class MapFrame:
             taken = np.vstack([taken, spots[np.argmax(gaps >= 2 * BADGE_RADIUS)]])
         return taken
 
-    def badges(self, xy: np.ndarray, tips: Sequence[str]) -> Markup:
+    def badges(self, xy: np.ndarray, numbers: Sequence[int], tips: Sequence[str]) -> Markup:
         """Numbered new stores. One that would hide another stands aside, on a line to its site."""
         lines, badges = [], []
         for i, (site, (x, y)) in enumerate(zip(self.place(xy), self.spread(xy).tolist())):
             lines.append(path([tuple(site), (x, y)], stroke=palette.NEW_EDGE, stroke_width=1.5))
-            style = {"text_anchor": "middle", "font_size": 11 if i < 99 else 9, "font_weight": 700}
-            digits = tag("text", str(i + 1), x=x, y=y + 4, pointer_events="none", **style)
+            size = 11 if numbers[i] < 100 else 9
+            style = {"text_anchor": "middle", "font_size": size, "font_weight": 700}
+            digits = tag("text", str(numbers[i]), x=x, y=y + 4, pointer_events="none", **style)
             badges += [mark("new", x, y, BADGE_RADIUS, tips[i]), digits]
         return join(lines + badges)
 

@@ -21,12 +21,15 @@ CLUSTER = "#7b3fa0"
 CAPTURE = ("#edf1f5", "#cfe1f2", "#9cc6e4", "#62a4d3", "#3480bd")
 GAIN = ("#f1f0ec", "#fde3b8", "#fdbb70", "#f58a33", "#d2540b")
 LOSS = ("#f1f0ec", "#dcd6ea", "#b8abd6", "#907dbb", "#67499c")
+PROBABILITY = ("#f1f3f1", "#cdebd8", "#8fd1b4", "#4aab9c", "#1c7a80")
 OPPORTUNITY = ("#fffbe0", "#fee391", "#fe9f35", "#d9480f", "#6b0f3a")
 
 # Shades that tell neighbouring trade areas apart while keeping the owner's hue.
 NEW_AREAS = ("#fdae3b", "#f0702a", "#ffd966", "#d9905a", "#f79a86")
 OWN_AREAS = ("#6aaed6", "#a9d0ea", "#4689c4", "#86c5da", "#8fa8e0")
 RIVAL_AREA = "#dadde1"
+# Trade zones and flow lines, by the store's role.
+ZONES = {"new": "#c75a00", "own": OWN, "rival": "#3e4c59"}
 
 _SERIES = ("#27348b", "#1f8fc4", "#1fa187", "#e0a100", "#d9480f")
 

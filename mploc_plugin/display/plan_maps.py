@@ -29,7 +29,7 @@ def capture_map(plan: PlanSummary) -> Markup:
     ranked = sorted(old, key=lambda store: (store.role == "rival", -store.sales))
     names = [(store, store.label) for store in ranked] if len(old) <= CROWDED else []
     surface = frame.surface(plan.capture / top, palette.CAPTURE)
-    return _figure(plan, frame, tr("Map of the chain's capture"), surface, key, names)
+    return store_figure(plan, frame, tr("Map of the chain's capture"), surface, key, names)
 
 
 def change_map(plan: PlanSummary) -> Markup:
@@ -56,10 +56,10 @@ def change_map(plan: PlanSummary) -> Markup:
     for store in chain[:MOST_CHANGES_NAMED]:
         names.append((store, f"{store.label} {percent(store.sales / store.before - 1, 1, True)}"))
     surface = frame.surface(values, ramp)
-    return _figure(plan, frame, tr("Map of the change in capture"), surface, key, names)
+    return store_figure(plan, frame, tr("Map of the change in capture"), surface, key, names)
 
 
-def _figure(
+def store_figure(
     plan: PlanSummary,
     frame: MapFrame,
     description: str,
@@ -67,6 +67,7 @@ def _figure(
     key: Markup,
     names: Sequence[tuple[StoreRow, str]],
 ) -> Markup:
+    """A map with every store in view drawn over `surface`, and its legend."""
     in_view = _in_view(plan, frame)
     largest = 5.5 if len(in_view) <= CROWDED else 4.0
     layers, keys = [surface], [key]
@@ -77,7 +78,8 @@ def _figure(
             radius = 1.2 * symbol_radius(int(frame.holds(plan.clusters_xy).sum()), largest)
             drawn = frame.marks(role, plan.clusters_xy, radius)
         elif role == "new":
-            drawn = frame.badges(_xy(stores), tips)
+            labels = [store.label for store in plan.stores if store.role == role]
+            drawn = frame.badges(_xy(stores), [labels.index(s.label) + 1 for s in stores], tips)
         else:
             drawn = frame.marks(role, _xy(stores), _radii(stores, largest), tips)
         if drawn:

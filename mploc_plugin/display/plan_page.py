@@ -13,6 +13,7 @@ from .page import ROWS_SHOWN, box, cards, grid, page, section, table_section
 from .plan_maps import capture_map, change_map
 from .summaries import PlanSummary, StoreRow
 from .wording import DASH, number, percent
+from .zone_page import zones_section
 
 
 def plan_report(plan: PlanSummary) -> str:
@@ -47,6 +48,8 @@ def plan_report(plan: PlanSummary) -> str:
             "the sales of its existing stores."
         )
         body.append(section(tr("What changes"), change, change_map(plan)))
+    if plan.zones:
+        body.append(zones_section(plan))
     body += map(table_section, plan.tables)
     for title, stores in ((tr("The chain's existing stores"), own), (tr("Competitors"), rivals)):
         if stores:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Union
+from typing import Any, Union
 
 import numpy as np
 from qgis.core import QgsGeometry
@@ -43,6 +43,19 @@ class StoreRow:
 
 
 @dataclass(frozen=True)
+class StoreZones:
+    """One store's primary and secondary trade zone, as the core gives them."""
+
+    label: str
+    role: str
+    x: float
+    y: float
+    sales: float
+    zones: Sequence[Any]
+    unit: str  # of a zone's reach
+
+
+@dataclass(frozen=True)
 class PlanSummary:
     """A plan, or today's market if no store opens or closes."""
 
@@ -61,6 +74,7 @@ class PlanSummary:
     notes: Sequence[str] = ()
     settings: Settings = ()
     tables: Sequence[Table] = ()  # shown before the table of all stores
+    zones: Sequence[StoreZones] = ()
 
 
 @dataclass(frozen=True)

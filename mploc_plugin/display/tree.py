@@ -21,10 +21,12 @@ _ORDER, _RUN, _INPUT = "mploc/order", "mploc/run", "mploc/input"
 MOST_OVER_A_RASTER = 200
 # For each input, the results that stand in for it on the map. It would show through them.
 _REPLACED_BY = {
-    "DEMAND": {Look.TRADE_AREAS, Look.OPPORTUNITY},
+    "DEMAND": {Look.TRADE_AREAS, Look.PROBABILITIES, Look.OPPORTUNITY},
     "COMPETITORS": {Look.STORES},
     "CHAIN": {Look.STORES},
 }
+# Results that repeat the features of another, and so wait until they are asked for.
+_GIVES_WAY_TO = {Look.RANKING: Look.STORES, Look.TRADE_AREAS: Look.PROBABILITIES}
 
 
 def mark_inputs(project: QgsProject, parameters: Mapping[str, Any]) -> None:
@@ -54,8 +56,7 @@ class RunGroup:
         place = sum(int(node.customProperty(_ORDER, 0)) <= look for node in self._node.children())
         node = QgsLayerTreeLayer(old.layer())
         node.setCustomProperty(_ORDER, int(look))
-        # The ranking repeats the chain's stores, so it waits until it is asked for.
-        node.setItemVisibilityChecked(look != Look.RANKING or Look.STORES not in self.looks)
+        node.setItemVisibilityChecked(_GIVES_WAY_TO.get(look) not in self.looks)
         self._node.insertChildNode(place, node)
         old.parent().removeChildNode(old)
         if self.looks != {Look.TABLE}:

@@ -11,9 +11,9 @@ from mploc_plugin.dialog.inputs import NumberInput
 
 
 def test_the_form_reaches_every_input_of_the_algorithm(user):
-    inputs = {
-        d.name() for d in user.dialog.algorithm.parameterDefinitions() if not d.isDestination()
-    }
+    definitions = user.dialog.algorithm.parameterDefinitions()
+    always_written = {"OUTPUT", "STORES", "TRADE_AREAS", "REPORT"}
+    inputs = {definition.name() for definition in definitions} - always_written
     assert {row.parameter for row in user.form.rows.values()} - {""} == inputs
 
 

@@ -1,0 +1,84 @@
+"""The folded rows that ask for more about single stores."""
+
+from __future__ import annotations
+
+from qgis.core import QgsProcessing, QgsProcessingAlgorithm
+
+from ..algorithms.zone_parameters import LEVELS, ZONE_LAYERS
+from ..i18n import tr
+from .form import Form
+from .inputs import FlagInput, NumberInput
+from .layer_inputs import ExpressionInput
+from .main_rows import choice
+
+
+class OutputInput(FlagInput):
+    """Whether to make an output."""
+
+    def value(self) -> str | None:  # type: ignore[override]
+        return QgsProcessing.TEMPORARY_OUTPUT if self.box.isChecked() else None
+
+    def state(self) -> bool:
+        return self.box.isChecked()
+
+
+class FilterInput(ExpressionInput):
+    """An expression that may be left empty."""
+
+    def problem(self) -> str:
+        return ""
+
+
+def add_zones(form: Form, algorithm: QgsProcessingAlgorithm) -> None:
+    form.section(tr("Stores' customers"), folded=True)
+    form.add(
+        "TRADE_ZONES",
+        tr("Trade zones"),
+        OutputInput(tr("Draw primary and secondary zones")),
+        tr("Polygons around the nearest demand that brings each store a given part of its sales."),
+    )
+    form.add(
+        "PROBABILITIES",
+        tr("Probabilities"),
+        OutputInput(tr("Map the chance of shopping there")),
+        tr("For each place of the demand, the chance that a trip goes to the chosen stores."),
+    )
+    form.add(
+        "FLOW_LINES",
+        tr("Flow lines"),
+        OutputInput(tr("Draw lines from homes to stores")),
+        tr("A line for each of a store's largest flows, as wide as the sales that it carries."),
+    )
+
+    def drawn() -> bool:
+        return any(form[name].value() for name in ZONE_LAYERS)
+
+    form.add(
+        "ZONE_STORES",
+        tr("For"),
+        choice(algorithm, "ZONE_STORES"),
+        tr("The stores whose customers are drawn."),
+        drawn,
+    )
+    form.add(
+        "ZONE_FILTER",
+        tr("Also for"),
+        FilterInput(form["COMPETITORS"]),
+        tr("True for further stores, own or rival, for example: \"name\" = 'High Street'"),
+        drawn,
+    )
+    for (name, level), label in zip(LEVELS.items(), (tr("Primary zone"), tr("Secondary zone"))):
+        form.add(
+            name,
+            label,
+            NumberInput(tr("% of the store's sales"), 1, 100, level, step=5, percent=True),
+            tr("The zone holds the nearest demand that brings this part of the store's sales."),
+            drawn,
+        )
+    form.add(
+        "FLOW_COUNT",
+        tr("Draw"),
+        NumberInput(tr("lines for each store"), 1, 10**6, 100, step=50),
+        tr("The largest flows are drawn."),
+        form["FLOW_LINES"].state,
+    )
