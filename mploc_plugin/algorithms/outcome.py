@@ -16,6 +16,7 @@ from ..reading import Places
 from ..reading.places import distinct
 from ..writing import Sheet, point_sheet, shape_sheet
 from .run import Run
+from .site_sheets import write_site_sheets
 from .siting import cluster_names, site_coordinates
 from .stores import sizes
 from .study import Study
@@ -75,10 +76,14 @@ class Outcome:
             outputs.layer(stores, self._store_sheet(), Look.STORES)
         if outputs.wanted("TRADE_AREAS"):
             outputs.layer("TRADE_AREAS", self._demand_sheet(), Look.TRADE_AREAS)
-        zones = Customers(run, self.after, self.new, self._site_xy).write()
-        if outputs.wanted("REPORT"):
+        customers = Customers(run, self.after, self.new, self._site_xy)
+        zones = customers.write()
+        if outputs.wanted("REPORT") or outputs.wanted("SITE_SHEETS"):
             summary = replace(self._summary(title, bound, status, tables), zones=zones)
-            outputs.text("REPORT", plan_report(summary))
+            if outputs.wanted("SITE_SHEETS"):
+                write_site_sheets(customers, self.result, summary)
+            if outputs.wanted("REPORT"):
+                outputs.text("REPORT", plan_report(summary))
         for sentence in plan_sentences(self.share_before, self.share, bound, status):
             run.feedback.pushInfo(sentence)
 

@@ -8,6 +8,7 @@ from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingParameterExpression,
     QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFileDestination,
 )
 
 from ..i18n import tr
@@ -46,6 +47,9 @@ def add_zone_parameters(algorithm: QgsProcessingAlgorithm) -> None:
     )
     for name, (label, kind) in zip(ZONE_LAYERS, labels_and_kinds):
         add(algorithm, QgsProcessingParameterFeatureSink(name, label, kind, None, True, False))
+    label, html = tr("Site sheets"), tr("HTML files (*.html)")
+    sheets = QgsProcessingParameterFileDestination("SITE_SHEETS", label, html, None, True, False)
+    add(algorithm, sheets, tr("A page to print for each new store."))
 
 
 def levels(run: Run) -> list[float]:

@@ -32,6 +32,12 @@ class FilterInput(ExpressionInput):
 def add_zones(form: Form, algorithm: QgsProcessingAlgorithm) -> None:
     form.section(tr("Stores' customers"), folded=True)
     form.add(
+        "SITE_SHEETS",
+        tr("Site sheets"),
+        OutputInput(tr("Make a page to print for each new store")),
+        tr("Its map, its sales, whom it takes them from, and the existing stores most like it."),
+    )
+    form.add(
         "TRADE_ZONES",
         tr("Trade zones"),
         OutputInput(tr("Draw primary and secondary zones")),
@@ -73,7 +79,7 @@ def add_zones(form: Form, algorithm: QgsProcessingAlgorithm) -> None:
             label,
             NumberInput(tr("% of the store's sales"), 1, 100, level, step=5, percent=True),
             tr("The zone holds the nearest demand that brings this part of the store's sales."),
-            drawn,
+            lambda: drawn() or form["SITE_SHEETS"].state(),
         )
     form.add(
         "FLOW_COUNT",

@@ -24,21 +24,28 @@ _HEAD = Markup(
 )
 
 
+def document(title: str, body: Sequence[str], *more_styles: str) -> str:
+    """`more_styles` name style sheets beside this file."""
+    files = (Path(__file__).with_name(name) for name in ("report.css", *more_styles))
+    style = Markup("".join(file.read_text(encoding="utf-8") for file in files))
+    head = tag("head", _HEAD, tag("title", title), tag("style", style))
+    return "<!DOCTYPE html>\n" + tag("html", head, tag("body", *body))
+
+
+def credit() -> str:
+    return tr(
+        "Made with mploc on {date}. Shares and sales are estimates of a Huff model, "
+        "and depend on the settings."
+    ).format(date=date.today().isoformat())
+
+
 def page(title: str, body: Sequence[str], settings: Settings) -> str:
-    style = Markup(Path(__file__).with_name("report.css").read_text(encoding="utf-8"))
     ending = []
     if settings:
         rows = (tag("tr", tag("td", name, width="38%"), tag("td", text)) for name, text in settings)
         ending.append(section(tr("Settings"), "", tag("table", *rows)))
-    credit = tr(
-        "Made with mploc on {date}. Shares and sales are estimates of a Huff model, "
-        "and depend on the settings."
-    ).format(date=date.today().isoformat())
-    return "<!DOCTYPE html>\n" + tag(
-        "html",
-        tag("head", _HEAD, tag("title", title), tag("style", style)),
-        tag("body", tag("h1", title), *body, *ending, tag("footer", credit, class_="muted")),
-    )
+    footer = tag("footer", credit(), class_="muted")
+    return document(title, [tag("h1", title), *body, *ending, footer])
 
 
 def section(title: str, caption: str, *content: str) -> Markup:

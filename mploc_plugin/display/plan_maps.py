@@ -23,7 +23,7 @@ _NAME_COLOURS = {"own": palette.OWN_TEXT, "closed": palette.CLOSED, "rival": pal
 
 def capture_map(plan: PlanSummary) -> Markup:
     frame = MapFrame(plan, np.vstack([demand_extent(plan), _xy(_decided(plan))]))
-    top, label = _scale_end(plan.capture, "%")
+    top, label = scale_end(plan.capture, "%")
     key = ramp_key(tr("The chain's capture:"), palette.CAPTURE, "0%", label)
     old = [store for store in _in_view(plan, frame) if store.role != "new"]
     ranked = sorted(old, key=lambda store: (store.role == "rival", -store.sales))
@@ -38,7 +38,7 @@ def change_map(plan: PlanSummary) -> Markup:
     touched = (plan.buying > 0) & (np.abs(change) >= np.abs(change).max() / 8)
     frame = close_frame(plan, np.vstack([plan.demand_xy[touched], _xy(_decided(plan))]))
 
-    top, label = _scale_end(np.abs(change[frame.holds(plan.demand_xy)]), "")
+    top, label = scale_end(np.abs(change[frame.holds(plan.demand_xy)]), "")
     ramp: Sequence[str] = palette.GAIN
     values, low = change / top, "0"
     if change.min() < -top / 50:
@@ -120,7 +120,7 @@ def _xy(stores: Sequence[StoreRow]) -> np.ndarray:
     return np.array([(store.x, store.y) for store in stores], dtype=float).reshape(-1, 2)
 
 
-def _scale_end(fractions: np.ndarray, unit: str) -> tuple[float, str]:
+def scale_end(fractions: np.ndarray, unit: str) -> tuple[float, str]:
     """A round end for a colour scale, which a few extreme points may pass, and its label."""
     high = max(float(np.quantile(fractions, 0.99)), float(fractions.max()) / 4)
     end = ticks(0, 100 * high, 10)[-1]

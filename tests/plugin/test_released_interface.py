@@ -32,7 +32,8 @@ def interface(algorithm, run, sample):
     parameters = sample.parameters(**extras.get(algorithm.name(), {}))
     results = run(algorithm.name(), **parameters, **dict.fromkeys(sinks, "TEMPORARY_OUTPUT"))
     outputs = [output.name() for output in algorithm.outputDefinitions()]
-    assert set(results) == set(outputs) - {"REPORT"}
+    files = {p.name() for p in algorithm.parameterDefinitions() if p.type() == "fileDestination"}
+    assert set(results) - files == set(outputs) - files
     inherited = {"people", "m2", "brand", "t"}
     return {
         "parameters": {p.name(): signature(p) for p in algorithm.parameterDefinitions()},
