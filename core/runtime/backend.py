@@ -78,9 +78,9 @@ class Gate:
 
     @functools.cached_property
     def _file(self) -> Path | None:
-        """Each program has its own answer, until it is updated."""
+        """QGIS and plain Python each have their own answer, until they are updated."""
         library = getattr(sys.modules.get("qgis._core"), "__file__", None)
-        host = digest((stamp(sys.executable), bool(self._qgis), stamp(library)))
+        host = digest((stamp(find_python()), bool(self._qgis), stamp(library)))
         folder = self._cache().folder
         return folder / f"trial-{host}.json" if folder else None
 

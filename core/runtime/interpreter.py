@@ -12,18 +12,17 @@ from pathlib import Path
 
 
 def find_python() -> str | None:
-    host = Path(sys.executable or "")
-    if host.name.lower().startswith("python") and host.is_file():
-        return str(host)
-    prefix, version = Path(sys.exec_prefix), "{}.{}".format(*sys.version_info)
+    """`sys.executable` comes last: in QGIS it is QGIS itself, or any python3 on the PATH."""
+    host, prefix = Path(sys.executable or ""), Path(sys.exec_prefix)
     if sys.platform == "win32":
-        # OSGeo4W keeps it in apps\Python312, and conda in the environment's root.
-        choices = [prefix / "python.exe", host.parent / "python.exe", host.parent / "python3.exe"]
+        choices = [prefix / "python.exe", prefix / "Scripts" / "python.exe"]
     else:
-        # QGIS.app keeps it in Contents/MacOS or in bin below that. The shell's own Python is never
-        # taken: it has other packages.
-        names = [f"python{version}", "python3"]
+        names = ["python{}.{}".format(*sys.version_info), "python3"]
+        # QGIS.app keeps it in Contents/MacOS, or in bin below that.
         bundled = ["python", *names, *(f"bin/{name}" for name in names)]
-        choices = [up / name for up in host.parents if up.name == "MacOS" for name in bundled]
+        apps = [up for up in (*prefix.parents, *host.parents) if up.name == "Contents"]
+        choices = [app / "MacOS" / name for app in apps for name in bundled]
         choices += [prefix / "bin" / name for name in names]
+    if host.name.lower().startswith("python"):
+        choices.append(host)
     return next((str(p) for p in choices if p.is_file() and os.access(p, os.X_OK)), None)

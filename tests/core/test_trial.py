@@ -151,7 +151,8 @@ MAC, VERSION = "QGIS.app/Contents/MacOS", "{}.{}".format(*sys.version_info)
         ("darwin", f"{MAC}/QGIS", "QGIS.app/Contents/Frameworks", f"{MAC}/python"),
         ("darwin", f"{MAC}/qgis_process.app/Contents/MacOS/qgis_process", "x", f"{MAC}/python"),
         ("linux", "usr/bin/qgis", "usr", f"usr/bin/python{VERSION}"),
-        ("linux", "venv/bin/python", "usr", "venv/bin/python"),
+        ("linux", "pyenv/shims/python3", "usr", "usr/bin/python3"),
+        ("linux", "build/python", "usr", "build/python"),
     ],
 )
 def test_qgis_is_never_taken_for_its_python(monkeypatch, tmp_path, platform, host, prefix, python):
