@@ -11,6 +11,7 @@ from qgis.core import (
     QgsProcessingAlgRunnerTask,
     QgsProcessingContext,
     QgsProcessingOutputLayerDefinition,
+    QgsProcessingUtils,
     QgsProject,
 )
 from qgis.PyQt import sip
@@ -18,6 +19,7 @@ from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ..display.tree import mark_inputs
 from ..feedback import RunFeedback
+from ..i18n import tr
 
 LAYERS = ("OUTPUT", "STORES", "TRADE_AREAS")
 TEMPORARY = "TEMPORARY_OUTPUT"
@@ -62,12 +64,22 @@ class Job(QObject):
         task.executed.connect(self._end)
         QgsApplication.taskManager().addTask(task)
 
-    def load(self) -> bool:
-        """Add the result layers to the project, as the toolbox would."""
-        from processing.gui.Postprocessing import handleAlgorithmResults
-
-        mark_inputs(self.context.project(), self.parameters)
-        return handleAlgorithmResults(self.algorithm, self.context, self.feedback)
+    def load(self) -> None:
+        """Add the result layers to the project. All arrive before any is styled, which may fail."""
+        project, arrived = self.context.project(), []
+        mark_inputs(project, self.parameters)
+        for output in self.context.layersToLoadOnCompletion():
+            details = self.context.layerToLoadOnCompletionDetails(output)
+            layer = QgsProcessingUtils.mapLayerFromString(output, self.context)
+            if layer is None:
+                raise LookupError(tr("QGIS cannot open “{name}”").format(name=details.name))
+            details.setOutputLayerName(layer)
+            project.addMapLayer(self.context.takeResultLayer(layer.id()), False)
+            project.layerTreeRoot().insertLayer(0, layer)
+            arrived.append((layer, details.postProcessor()))
+        for layer, finisher in arrived:
+            if finisher is not None:
+                finisher.postProcessLayer(layer, self.context, self.feedback)
 
     def release(self, wait_seconds: float = 0) -> None:
         """Cancel the run if it still goes on, and drop whatever was not loaded."""

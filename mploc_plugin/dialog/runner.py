@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import shutil
 import time
+import traceback
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessingAlgorithm, QgsProject
+from qgis.core import Qgis, QgsMessageLog, QgsProcessingAlgorithm, QgsProject
 from qgis.PyQt.QtCore import QUrl, pyqtSignal
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QFileDialog, QMenu, QMessageBox, QProgressBar, QVBoxLayout, QWidget
@@ -132,19 +133,35 @@ class Runner(QWidget):
         if job.results is not None and self.offering:
             self.hide()
             self._show_news()
-        elif job.results is not None and self._load(job, job.results):
-            self._release()
-        elif not feedback.isCanceled():
-            self._release()
-            message = feedback.error or tr("See View > Panels > Log Messages for the reason.")
-            self.news.say(tr("The run failed"), [message], feedback.warnings)
-            self.failed.emit(feedback.error_parameter, message)
-        else:  # cancelled from QGIS's own list of tasks
+        elif feedback.isCanceled():  # from QGIS's own list of tasks
             self.discard()
+        elif job.results is None:
+            message = feedback.error or tr("See View > Panels > Log Messages for the reason.")
+            self._fail(job, message, feedback.error_parameter)
+        else:
+            try:
+                self._load(job, job.results)
+            except Exception as error:  # whatever it is, the run must end
+                QgsMessageLog.logMessage(
+                    traceback.format_exc(), "mploc", Qgis.MessageLevel.Critical
+                )
+                message = tr(
+                    "The plan was found, but showing it failed: {reason}. See View > Panels > "
+                    "Log Messages for the details."
+                )
+                self._fail(job, message.format(reason=f"{type(error).__name__}: {error}"))
+            else:
+                self._release()
 
-    def _load(self, job: Job, results: dict[str, Any]) -> bool:
-        if not job.load():
-            return False
+    def _fail(self, job: Job, message: str, parameter: str = "") -> None:
+        self._release()
+        report = (job.results or {}).get("REPORT")
+        actions: list[Action] = [(tr("Open Report"), partial(_open, report))] if report else []
+        self.news.say(tr("The run failed"), [message], job.feedback.warnings, actions)
+        self.failed.emit(parameter, message)
+
+    def _load(self, job: Job, results: dict[str, Any]) -> None:
+        job.load()
         self.results = results
         bound = results.get("UPPER_BOUND")
         sentences = plan_sentences(
@@ -165,7 +182,6 @@ class Runner(QWidget):
         )
         self.news.say(heading, [*sentences, where], job.feedback.warnings, actions)
         self.loaded.emit(sentences[0])
-        return True
 
     def _list_report(self, title: str, report: str) -> None:
         """Keep a report within reach after the next run has replaced its buttons."""

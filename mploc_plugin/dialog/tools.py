@@ -39,7 +39,7 @@ class Tools(QObject):
 
     def open(self, name: str) -> Any:
         """Show an algorithm's Processing dialog, filled in as far as the form can."""
-        from processing.tools.general import createAlgorithmDialog
+        import processing
 
         algorithm = QgsApplication.processingRegistry().algorithmById(f"mploc:{name}")
         parameters = {
@@ -50,7 +50,7 @@ class Tools(QObject):
         if name == "restructure":  # there, opening stores is a further choice
             parameters.pop("COUNT", None)
         mark_inputs(QgsProject.instance(), parameters)
-        dialog = createAlgorithmDialog(algorithm, parameters)
+        dialog = processing.createAlgorithmDialog(algorithm, parameters)
         if name == "calibrate":
             dialog.algorithmFinished.connect(self.take_calibration)
         self._dialogs = [*self._open_dialogs(), dialog]
@@ -60,7 +60,10 @@ class Tools(QObject):
     def close_all(self) -> None:
         """Their algorithms go with the plugin."""
         for dialog in self._open_dialogs():
-            dialog.cancelButton().click()
+            if hasattr(dialog, "cancel"):  # from QGIS 4.2
+                dialog.cancel()
+            else:
+                dialog.cancelButton().click()
             dialog.close()
 
     def _open_dialogs(self) -> list[Any]:

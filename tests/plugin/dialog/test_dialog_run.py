@@ -172,6 +172,20 @@ def test_a_workers_exception_reaches_the_user(user, monkeypatch):
     assert "in a <worker>" in user.news()
 
 
+@pytest.mark.parametrize("step", ["display.groups.style", "dialog.runner.plan_sentences"])
+def test_an_exception_while_loading_ends_the_run_and_says_why(user, town, monkeypatch, step):
+    def fail(*_, **__):
+        raise ValueError("no <style>")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(f"mploc_plugin.{step}", fail)
+        user.run()
+    assert user.news().startswith("The run failed") and "ValueError: no <style>" in user.news()
+    assert QgsProject.instance().count() == len(town) + 3  # the plan is not lost
+    assert [button.text() for button in user.dialog.side.news.buttons] == ["Open Report"]
+    assert user.run()["STATUS"] == "complete"
+
+
 def test_a_run_goes_on_when_the_dialog_closes_and_its_layers_go(user, held_search, qgis_iface):
     start_and_reach_a_plan(user)
     user.dialog.close()
