@@ -13,7 +13,7 @@ from typing import Any
 
 import pyplugin_installer
 import qgis.utils
-from qgis.core import QgsApplication, QgsProject, QgsVectorLayer
+from qgis.core import Qgis, QgsApplication, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtWidgets import QDockWidget
@@ -21,7 +21,11 @@ from qgis.utils import iface
 
 FOLDER = Path(os.environ["MPLOC_DESKTOP_FOLDER"])
 CASE = json.loads((FOLDER / "case.json").read_text())
-SEEN: dict[str, Any] = {"errors": [], "statuses": [], "tools": {}}
+SEEN: dict[str, Any] = {"errors": [], "statuses": [], "tools": {}, "warnings": []}
+
+
+def numbers(results: dict[str, Any]) -> dict[str, float]:
+    return {name: value for name, value in results.items() if isinstance(value, float)}
 
 
 def picture(widget: Any, name: str) -> None:
@@ -79,7 +83,7 @@ def steps() -> Iterator[int]:
     SEEN["news"] = dialog.side.news.text.toPlainText()
     if dialog.runner.results is None:
         raise RuntimeError(SEEN["news"])
-    SEEN["results"] = {k: v for k, v in dialog.runner.results.items() if isinstance(v, float)}
+    SEEN["results"] = numbers(dialog.runner.results)
     shutil.copyfile(dialog.runner.results["REPORT"], FOLDER / "report.html")
     dialog.close()
 
@@ -112,7 +116,7 @@ def use_tool(dialog: Any, name: str, parameters: dict[str, Any]) -> Iterator[int
     """Run another algorithm from the dialog's menu."""
     tool, ended = dialog.tools.open(name), []
     tool.setParameters({**parameters, "REPORT": str(FOLDER / f"{name}.html")})
-    tool.algorithmFinished.connect(lambda succeeded, _: ended.append(succeeded))
+    tool.algorithmFinished.connect(lambda succeeded, results: ended.append(numbers(results)))
     yield 300
     picture(tool, f"{name}_dialog")
     tool.runButton().click()
@@ -145,5 +149,12 @@ def record(*error: Any) -> None:
     SEEN["errors"].append("".join(traceback.format_exception(*error)))
 
 
+def note(message: str, tag: str, *_: Any) -> None:
+    if tag.startswith("Python") and "mploc_plugin" in message:
+        SEEN["warnings"].append(message)
+
+
+SEEN["versions"] = f"QGIS {Qgis.QGIS_VERSION}, Python {sys.version.split()[0]}"
+QgsApplication.messageLog().messageReceived.connect(note)
 sys.excepthook = record  # in place of QGIS's window, which would wait for a click
 QTimer.singleShot(1000, lambda: advance(steps()))

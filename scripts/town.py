@@ -24,6 +24,8 @@ from scipy.spatial.distance import cdist
 from shapely.affinity import affine_transform
 from shapely.geometry import LineString, Point, box
 
+from mploc_plugin.compat import gdal_returning_errors
+
 EPSG = 32626
 ORIGIN = (500_000.0, 3_300_000.0)  # of the south-west corner; all else is in km from there
 WIDTH, HEIGHT, BLOCK, STREET = 8.0, 6.0, 0.25, 0.5
@@ -145,6 +147,7 @@ def _survey(blocks: list[Row]) -> list[Row]:
     ]
 
 
+@gdal_returning_errors()
 def write_town(path: str | Path) -> Path:
     """Write the town as a GeoPackage, replacing any file at `path`."""
     path = Path(path)

@@ -11,6 +11,7 @@ from qgis.core import QgsProcessingFeedback
 from ..core import Cancelled
 from ..core.kernels.loading import backend, is_ready
 from ..i18n import tr
+from ..requirements import NUMBA, how_to_install
 
 POLL = 0.05  # seconds
 
@@ -25,7 +26,7 @@ def load_kernels(feedback: QgsProcessingFeedback, cancelled: Callable[[], bool])
     def load() -> None:
         if not is_ready():
             slow.set()
-        backend()
+        backend(warn=False)  # the run's own log tells
 
     loader = threading.Thread(target=load, name="mploc kernels", daemon=True)
     loader.start()
@@ -42,27 +43,12 @@ def load_kernels(feedback: QgsProcessingFeedback, cancelled: Callable[[], bool])
     kernels = backend()
     if not kernels.compiled and not _told_about_numba:
         _told_about_numba = True
-        feedback.pushWarning(numba_advice(kernels.reason, sys.platform))
+        feedback.pushWarning(numba_advice(kernels.reason, sys.platform, kernels.installed))
 
 
-def numba_advice(reason: str, platform: str) -> str:
-    if platform == "win32":
-        remedy = tr(
-            "To get it, run OSGeo4W Setup, choose Advanced Install and select python3-numba, or "
-            "type “python -m pip install numba” in the OSGeo4W Shell."
-        )
-    elif platform == "darwin":
-        remedy = tr(
-            "To get it, run “-m pip install numba” with the python3 inside QGIS.app (under "
-            "Contents/MacOS), or use the QGIS of conda-forge with its numba package."
-        )
-    else:
-        remedy = tr(
-            "To get it, install your distribution's package, as in “sudo apt install "
-            "python3-numba”."
-        )
-    return tr(
+def numba_advice(reason: str, platform: str, installed: bool = False) -> str:
+    slower = tr(
         "numba is not available ({reason}), so mploc runs on NumPy: the model is the same, but "
-        "runs are much slower. {remedy} Keep the NumPy version that QGIS came with, and restart "
-        "QGIS afterwards."
-    ).format(reason=reason, remedy=remedy)
+        "runs are much slower."
+    ).format(reason=reason)
+    return slower if installed else f"{slower} {how_to_install([NUMBA], platform)}"

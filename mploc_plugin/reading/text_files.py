@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from qgis.core import QgsFeature, QgsFeatureRequest, QgsField, QgsFields, QgsVectorLayer
-from qgis.PyQt.QtCore import QUrl, QUrlQuery, QVariant
+from qgis.PyQt.QtCore import QMetaType, QUrl, QUrlQuery
 
 PROVIDER = "delimitedtext"
 GEOMETRY_OPTIONS = ("xField", "yField", "zField", "mField", "wktField", "geomType", "crs")
@@ -59,7 +59,7 @@ def guessed_decimals(layer: QgsVectorLayer) -> dict[int, tuple[TextFile, str]]:
     fields = layer.fields()
     for index, field in enumerate(fields):
         origin, owner, column = fields.fieldOrigin(index), layer, field.name()
-        if field.type() != QVariant.Double:
+        if field.type() != QMetaType.Type.Double:
             continue
         if origin == QgsFields.FieldOrigin.OriginJoin:
             join, _ = layer.joinBuffer().joinForFieldIndex(index, fields)

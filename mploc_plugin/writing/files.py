@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Callable
 
+from osgeo import gdal
 from qgis.core import (
     QgsCoordinateTransformContext,
     QgsField,
@@ -19,6 +20,7 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
+from ..compat import gdal_returning_errors
 from ..i18n import tr
 from ..reading.rows import watched
 from .sheets import Sheet
@@ -27,6 +29,7 @@ from .sheets import Sheet
 SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".qpj", ".cpg", ".qix", ".sbn", ".sbx")
 OWN_SIDECARS = {".shp": SHAPEFILE_PARTS, ".csv": (".csvt",)}
 ADDED_SIDECARS = ("-wal", "-shm", "-journal", ".aux.xml", ".ovr")
+SHARING_VIOLATIONS = (32, 33)  # Windows' codes for a file that is open or locked
 
 # Formats in which a spreadsheet takes some text for a formula. XLSX marks text as text.
 FORMULAS = {"CSV": re.compile(r"\s*[=+\-@]"), "ODS": re.compile("of:=")}
@@ -40,6 +43,8 @@ class StagedFile:
         self.path = Path(os.path.realpath(path))
         if self.path.exists() and not (self.path.is_file() and os.access(self.path, os.W_OK)):
             raise PermissionError(0, tr("it is a folder or read-only"))
+        for part in self._old_parts():
+            _move(part, part)  # changes nothing, but Windows refuses it if the file is open
         # Beside the target, since only a move within one disk cannot fail half-way. Not mkdtemp,
         # whose private permissions the files would keep on Windows.
         self._folder = self.path.with_name(f".mploc-{uuid.uuid4().hex[:12]}")
@@ -48,14 +53,17 @@ class StagedFile:
         self.draft = self._folder / "new" / self.path.name
         self._moves: list[tuple[Path, Path]] = []
 
-    def install(self) -> None:
-        drafts = sorted(self.draft.parent.iterdir())
-        old = {self.path.with_name(draft.name) for draft in drafts}
+    def _old_parts(self, drafts: Iterable[Path] = ()) -> list[Path]:
+        old = {self.path, *(self.path.with_name(draft.name) for draft in drafts)}
         old |= {self.path.with_name(self.path.name + ending) for ending in ADDED_SIDECARS}
         old |= {self.path.with_suffix(s) for s in OWN_SIDECARS.get(self.path.suffix.lower(), ())}
-        moves = [(path, self._folder / "old" / path.name) for path in old if path.is_file()]
+        return sorted(path for path in old if path.is_file())
+
+    def install(self) -> None:
+        drafts = sorted(self.draft.parent.iterdir())
+        moves = [(path, self._folder / "old" / path.name) for path in self._old_parts(drafts)]
         for source, target in moves + [(new, self.path.with_name(new.name)) for new in drafts]:
-            os.replace(source, target)
+            _move(source, target)
             self._moves.append((source, target))
 
     def restore(self) -> None:
@@ -66,6 +74,41 @@ class StagedFile:
 
     def discard(self) -> None:
         shutil.rmtree(self._folder, ignore_errors=True)
+
+
+def _in_use(path: Path) -> PermissionError:
+    reason = tr("{name} is open in another program, or as a layer in QGIS, and must be closed")
+    return PermissionError(0, reason.format(name=path.name))
+
+
+def _move(source: Path, target: Path) -> None:
+    try:
+        os.replace(source, target)
+    except OSError as error:
+        if getattr(error, "winerror", None) in SHARING_VIOLATIONS:
+            raise _in_use(source) from None
+        raise
+
+
+@gdal_returning_errors()
+def check_unlocked(database: Path) -> None:
+    """Raises OSError if another program is writing to a GeoPackage that is to get a table."""
+    if database.suffix.lower() not in (".gpkg", ".sqlite") or not database.is_file():
+        return
+    gdal.ErrorReset()
+    gdal.PushErrorHandler("CPLQuietErrorHandler")
+    try:
+        dataset = gdal.OpenEx(str(database), gdal.OF_VECTOR | gdal.OF_UPDATE)
+        if dataset is not None:
+            dataset.ExecuteSQL("BEGIN EXCLUSIVE")  # closing it rolls back
+        problem = gdal.GetLastErrorMsg()
+    except RuntimeError as error:
+        problem = str(error)
+    finally:
+        dataset = None
+        gdal.PopErrorHandler()
+    if "is locked" in problem:
+        raise _in_use(database)
 
 
 @contextlib.contextmanager

@@ -25,7 +25,14 @@ from ..display import Look, present
 from ..i18n import tr
 from ..reading import LayerError, Snapshot
 from ..reading.rows import watched
-from .files import StagedFile, main_file, undone_on_failure, vector_driver, write_vector
+from .files import (
+    StagedFile,
+    check_unlocked,
+    main_file,
+    undone_on_failure,
+    vector_driver,
+    write_vector,
+)
 from .raster import raster_driver
 from .sheets import Sheet
 
@@ -92,9 +99,11 @@ class Outputs:
     def open(self, inputs: Iterable[Snapshot]) -> None:
         self.check(inputs)
         for name, target in self._targets.items():
-            if self._is_file(name):
-                with self._explained(name):
+            with self._explained(name):
+                if self._is_file(name):
                     self._files[name] = StagedFile(target)
+                else:
+                    check_unlocked(Path(self._file_and_table(name)[0]))
 
     def wanted(self, name: str) -> bool:
         return name in self._targets

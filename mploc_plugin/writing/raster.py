@@ -10,6 +10,7 @@ import numpy as np
 from osgeo import gdal
 from qgis.core import QgsCoordinateReferenceSystem, QgsRasterFileWriter
 
+from ..compat import gdal_returning_errors
 from ..reading import LocalProjection
 
 NODATA = -9999.0  # a gain is never negative
@@ -55,6 +56,7 @@ class Grid:
         return np.column_stack([axis.ravel() for axis in np.meshgrid(x, y)])
 
 
+@gdal_returning_errors()
 def raster_driver(path: Path) -> str:
     name = QgsRasterFileWriter.driverForExtension(path.suffix)
     driver = gdal.GetDriverByName(name) if name else None
@@ -62,6 +64,7 @@ def raster_driver(path: Path) -> str:
     return name if kinds and "Float32" in kinds.split() and name != "VRT" else ""
 
 
+@gdal_returning_errors()
 def write_raster(path: Path, grid: Grid, values: np.ndarray) -> None:
     """One band, with NaN as no data. Raises OSError."""
     cells = np.where(np.isnan(values), NODATA, values).astype(np.float32)

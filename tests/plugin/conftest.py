@@ -9,7 +9,6 @@ pytest.importorskip("qgis.core", reason="QGIS is not installed")
 from qgis.core import (
     QgsApplication,
     QgsFeature,
-    QgsField,
     QgsGeometry,
     QgsPointXY,
     QgsProcessingContext,
@@ -19,11 +18,12 @@ from qgis.core import (
     QgsVectorLayer,
 )
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import QVariant
+from qgis.PyQt.QtCore import QMetaType, QVariant
 
+from mploc_plugin.compat import new_field
 from mploc_plugin.feedback import RunFeedback
 
-FIELD_TYPES = {str: QVariant.String, int: QVariant.LongLong, bool: QVariant.Bool}
+FIELD_TYPES = {str: QMetaType.Type.QString, int: QMetaType.Type.LongLong, bool: QMetaType.Type.Bool}
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -76,7 +76,7 @@ def make_layer(qgis_app):
             kinds = {type(value) for value in values if value is not None}
             only = kinds.pop() if len(kinds) == 1 else float
             layer.dataProvider().addAttributes(
-                [QgsField(field, FIELD_TYPES.get(only, QVariant.Double))]
+                [new_field(field, FIELD_TYPES.get(only, QMetaType.Type.Double))]
             )
         layer.updateFields()
         if shapes is None:
@@ -152,3 +152,11 @@ def refusal(run):
         return str(failure.value)
 
     return refused
+
+
+@pytest.fixture(scope="session")
+def qgis_process(tmp_path_factory):
+    """qgis_process(algorithm, parameters, **environment), with the zip in a scratch profile."""
+    from installed import Profile
+
+    return Profile(tmp_path_factory.mktemp("profile")).run

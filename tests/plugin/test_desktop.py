@@ -36,7 +36,7 @@ def new_york(shared):
             "MULTIPURPOSE": 0.4,
             "STUDY_AREA": 780,
         },
-        "tools": {"opportunity": {"CELL_SIZE": 1}},
+        "tools": {"locate": {}, "opportunity": {"CELL_SIZE": 1}},
     }
 
 
@@ -53,5 +53,8 @@ def test_new_york_from_the_zip_to_styled_layers(shared, tmp_path):
         ["Trade areas", 6807, "RuleRenderer", False],
     ]
     assert "Key Food" in (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert seen["tools"] == {"opportunity": True}
+    assert seen["tools"]["locate"]["SHARE"] == pytest.approx(seen["results"]["SHARE"])
+    assert (tmp_path / "opportunity.html").exists()
+    assert "numba" not in seen["news"]
+    assert seen["warnings"] == []
     assert not seen["left_behind"]

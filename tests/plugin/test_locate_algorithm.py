@@ -87,7 +87,7 @@ def test_sites_on_an_edge_are_still_inside_when_written(run, sample, make_layer,
     results = run("locate", **sample.parameters(crs), **zones, COUNT=6)
     allowed = QgsGeometry.fromWkt(region).difference(QgsGeometry.fromWkt(park))
     sites = reproject(results.xy(), crs, WGS84)
-    assert all(allowed.contains(point(site)) for site in sites)
+    assert [allowed.contains(point(site)) for site in sites] == [True] * 6
     assert min(lat for _, lat in sites) < 40.735 + 1e-5  # within a metre of the edge
 
 

@@ -4,6 +4,8 @@ import csv
 import gc
 import json
 import os
+import subprocess
+import sys
 import threading
 import zipfile
 from pathlib import Path
@@ -21,6 +23,7 @@ from qgis.core import (
 )
 from sample_market import save
 
+from mploc_plugin import core
 from mploc_plugin.feedback import RunFeedback
 from mploc_plugin.pool import PoolExecutor
 from mploc_plugin.reading import Places, Snapshot
@@ -63,17 +66,54 @@ def test_a_failure_in_the_last_output_leaves_the_others_alone(run, earlier, tmp_
     assert contents(tmp_path) == before
 
 
-def test_a_locked_file_puts_the_others_back(refusal, earlier, tmp_path, monkeypatch):
+def test_a_file_opened_during_the_run_puts_the_others_back(refusal, earlier, tmp_path, monkeypatch):
     before, replace = contents(tmp_path), os.replace
 
     def as_on_windows(source, target):
-        if Path(source) == tmp_path / "c.csv":
+        if Path(source) == tmp_path / "c.csv" != Path(target):
             raise PermissionError(13, "it is open in another program")
         replace(source, target)
 
     monkeypatch.setattr(os, "replace", as_on_windows)
     assert "c.csv: it is open in another program" in refusal("locate", **earlier)
     assert contents(tmp_path) == before
+
+
+@pytest.fixture
+def no_search(monkeypatch):
+    return lambda: monkeypatch.setattr(core, "locate", lambda *_, **__: 1 / 0)
+
+
+@pytest.mark.parametrize("name", ["a.shp", "a.dbf", "b.gpkg", "c.csv", "d.html"])
+def test_an_open_file_is_found_before_the_search(
+    refusal, earlier, tmp_path, monkeypatch, no_search, name
+):
+    before, replace = contents(tmp_path), os.replace
+
+    def as_on_windows(source, target):
+        if tmp_path / name in (Path(source), Path(target)):
+            error = PermissionError(13, "The process cannot access the file")
+            error.winerror = 32
+            raise error
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", as_on_windows)
+    no_search()
+    assert f"{name} is open in another program" in refusal("locate", **earlier)
+    assert contents(tmp_path) == before
+
+
+def test_a_geopackage_in_use_is_found_before_the_search(run, refusal, sample, tmp_path, no_search):
+    path = tmp_path / "plans.gpkg"
+    parameters = sample.parameters(COUNT=3, OUTPUT=f"ogr:dbname='{path}' table=\"sites\" (geom)")
+    assert [len(run("locate", **parameters).xy()) for _ in range(2)] == [3, 3]
+    gc.collect()
+    hold = "import sqlite3, sys; c = sqlite3.connect(sys.argv[1]); c.execute('BEGIN IMMEDIATE')"
+    command = [sys.executable, "-uc", f"{hold}; print(); sys.stdin.read()", path]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as other:
+        assert other.stdout.readline()
+        no_search()
+        assert "plans.gpkg is open in another program" in refusal("locate", **parameters)
 
 
 def test_destinations_that_would_destroy_something_are_refused(run, refusal, sample, tmp_path):

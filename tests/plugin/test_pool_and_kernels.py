@@ -35,7 +35,7 @@ def test_shutting_down_drops_the_jobs_that_have_not_begun():
 def test_cancel_does_not_wait_for_compilation(refusal, sample, monkeypatch):
     compiled, feedback, statuses = threading.Event(), RunFeedback(), []
     monkeypatch.setattr(kernels, "is_ready", lambda: False)
-    monkeypatch.setattr(kernels, "backend", lambda: compiled.wait(60))
+    monkeypatch.setattr(kernels, "backend", lambda warn: compiled.wait(60))
     feedback.status_changed.connect(statuses.append)
     feedback.status_changed.connect(lambda text: "Compiling" in text and feedback.cancel())
     assert "cancelled" in refusal("locate", feedback=feedback, **sample.parameters())
@@ -45,8 +45,8 @@ def test_cancel_does_not_wait_for_compilation(refusal, sample, monkeypatch):
 
 
 def test_missing_numba_is_mentioned_once(run, sample, monkeypatch):
-    missing = SimpleNamespace(compiled=False, reason="No module named 'numba'")
-    monkeypatch.setattr(kernels, "backend", lambda: missing)
+    missing = SimpleNamespace(compiled=False, reason="No module named 'numba'", installed=False)
+    monkeypatch.setattr(kernels, "backend", lambda warn=True: missing)
     monkeypatch.setattr(kernels, "_told_about_numba", False)
     first, second = (run("evaluate", **sample.parameters()).warnings for _ in range(2))
     assert len(first) == 1
@@ -59,3 +59,7 @@ def test_missing_numba_is_mentioned_once(run, sample, monkeypatch):
 )
 def test_the_advice_fits_the_system(platform, remedy):
     assert remedy in kernels.numba_advice("broken", platform)
+
+
+def test_nobody_is_told_to_install_a_numba_that_crashed():
+    assert "install" not in kernels.numba_advice("it died", "darwin", installed=True)

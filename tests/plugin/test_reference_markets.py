@@ -2,56 +2,16 @@
 
 import csv
 import itertools
-import json
-import os
-import shutil
-import subprocess
-import sys
-import zipfile
 
 import pytest
+from installed import answer
 from qgis.core import QgsVectorLayer
 from sample_market import save
-
-from scripts.build_zip import build_zip
 
 
 def csv_layer(path, crs):
     uri = f"{path.as_uri()}?delimiter=,&xField=x&yField=y&crs={crs}"
     return QgsVectorLayer(uri, path.stem, "delimitedtext")
-
-
-@pytest.fixture(scope="module")
-def qgis_process(tmp_path_factory):
-    """qgis_process(algorithm, parameters, **environment), with the zip in a scratch profile."""
-    program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
-    if program is None:
-        pytest.skip("qgis_process is not installed")
-    home = tmp_path_factory.mktemp("profile")
-    build_zip(home / "plugin.zip")
-    zipfile.ZipFile(home / "plugin.zip").extractall(home / "profiles/default/python/plugins")
-    packages = [path for path in sys.path if path.endswith("site-packages")]
-
-    def call(*arguments, before=(), **variables):
-        path = os.pathsep.join([*map(str, before), *packages])
-        variables.update(QGIS_CUSTOM_CONFIG_PATH=str(home), PYTHONPATH=path)
-        environment = {**os.environ, **variables}
-        return subprocess.run(
-            [program, *arguments], env=environment, cwd=home, capture_output=True, text=True
-        )
-
-    assert call("plugins", "enable", "mploc_plugin").returncode == 0
-
-    def run(algorithm, parameters, **options):
-        values = [f"--{name}={value}" for name, value in parameters.items()]
-        return call("run", f"mploc:{algorithm}", "--json", *values, **options)
-
-    return run
-
-
-def answer(process):
-    assert process.returncode == 0, process.stdout + process.stderr
-    return json.loads(process.stdout[process.stdout.index("{") :])
 
 
 @pytest.mark.parametrize(
@@ -86,18 +46,6 @@ def test_new_york(qgis_process, shared, tmp_path, decay, lam, before, after):
     assert (sites.featureCount(), sites.crs().authid()) == (10, "EPSG:32618")
     gain = sum(site["from_rival"] for site in sites.getFeatures()) / 8_804_190
     assert gain == pytest.approx(results["SHARE"] - results["SHARE_BEFORE"])
-
-
-def test_the_installed_plugin_runs_with_a_broken_numba(qgis_process, run, sample, tmp_path):
-    (tmp_path / "numba.py").write_text("raise SystemError('initialization of _internal failed')")
-    parameters = sample.parameters(EFFORT=0)
-    expected = run("locate", **parameters)["SHARE"]
-    for name in ("DEMAND", "COMPETITORS", "CLUSTERS"):
-        parameters[name] = save(parameters[name], tmp_path / f"{name}.gpkg").source()
-    parameters["OUTPUT"] = tmp_path / "sites.gpkg"
-    reply = answer(qgis_process("locate", parameters, before=[tmp_path]))
-    assert reply["results"]["SHARE"] == pytest.approx(expected, rel=1e-6)
-    assert [line for line in reply["log"]["warning"] if "numba" in line and "slower" in line]
 
 
 def test_haslach_agrees_with_the_huff_package(run, shared):

@@ -156,7 +156,7 @@ def test_opportunity_runs_from_pale_to_dark_and_leaves_gaps_clear(qgis_app, tmp_
     layer = QgsRasterLayer(path)
     style(layer, Look.OPPORTUNITY)
     expected = [*palette.OPPORTUNITY[::2], "white"]
-    assert all(like(c, e, 0.8) for c, e in zip(draw(layer)[0], expected))
+    assert [like(c, e, 0.8) for c, e in zip(draw(layer)[0], expected)] == [True] * 4
 
 
 @pytest.mark.parametrize("look", [look for look in Look if look != Look.OPPORTUNITY])

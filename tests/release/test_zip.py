@@ -63,7 +63,7 @@ def test_the_metadata_is_complete_but_for_what_the_owner_supplies(metadata, file
     assert all(key in metadata and f"`{key}`" in manual for key in OWNER_ONLY)
 
 
-def test_the_code_runs_no_text_and_no_program_and_reaches_qt_through_qgis(files):
+def test_the_code_runs_no_text_and_no_shell_and_reaches_qt_through_qgis(files):
     for name in (name for name in files if name.endswith(".py")):
         for node in ast.walk(ast.parse(files[name], feature_version=(3, 9))):
             if isinstance(node, ast.Import):
@@ -74,6 +74,12 @@ def test_the_code_runs_no_text_and_no_program_and_reaches_qt_through_qgis(files)
                 assert getattr(node.func, "id", "") not in ("eval", "exec"), name
                 assert getattr(node.func, "attr", "") not in ("exec_", "popen"), name
                 assert "shell" not in [keyword.arg for keyword in node.keywords], name
+
+
+def test_the_only_program_started_is_the_trial_of_compiled_code(files):
+    starts = re.compile(rb"create_subprocess|QProcess|multiprocessing|os\.(system|spawn|exec)")
+    found = [name for name, content in files.items() if starts.search(content)]
+    assert found == [f"{PACKAGE}/core/runtime/trial.py"]
 
 
 def test_a_checkout_whose_links_are_plain_files_gives_the_same_bytes(archive, tmp_path):
@@ -91,7 +97,7 @@ def test_installing_replaces_the_old_copy_and_spares_a_linked_checkout(archive, 
     installed = install(archive, tmp_path / "my profile")
     (installed / "stale.py").touch()
     install(archive, tmp_path / "my profile")
-    assert (installed / "core" / "market.py").is_file() and not (installed / "stale.py").exists()
+    assert (installed / "core" / "__init__.py").is_file() and not (installed / "stale.py").exists()
 
     checkout = installed.rename(tmp_path / "checkout")
     installed.symlink_to(checkout)

@@ -1,0 +1,31 @@
+"""What differs between the versions of QGIS, Qt and GDAL that the plugin runs on."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+from osgeo import gdal, ogr, osr
+from qgis.core import Qgis, QgsField
+from qgis.PyQt.QtCore import QMetaType, QVariant
+
+
+def new_field(name: str, kind: Any) -> QgsField:
+    """A field of a `QMetaType.Type`, which equals `QgsField.type()` on every version."""
+    enum = QMetaType.Type if Qgis.QGIS_VERSION_INT >= 33800 else QVariant.Type
+    return QgsField(name, enum(kind))
+
+
+@contextlib.contextmanager
+def gdal_returning_errors() -> Iterator[None]:
+    """For every use of GDAL: it returns None on failure, on this thread and for this block.
+
+    From 3.7 GDAL warns whoever has not chosen between that and exceptions, and the global switch
+    belongs to all plugins. Before 3.7, another plugin's choice may still raise RuntimeError.
+    """
+    with contextlib.ExitStack() as stack:
+        for module in (gdal, ogr, osr):
+            if hasattr(module, "ExceptionMgr"):
+                stack.enter_context(module.ExceptionMgr(useExceptions=False))
+        yield
