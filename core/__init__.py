@@ -5,6 +5,7 @@ if __name__ == "core":
     raise ImportError("Import this package as mploc_plugin.core, not as core.")
 
 from .decisions.analogues import similar_stores
+from .decisions.certainty import Certainty, certainty
 from .decisions.evaluate import evaluate
 from .decisions.locate import locate
 from .decisions.opportunity import opportunity
@@ -13,7 +14,12 @@ from .decisions.restructure import restructure
 from .decisions.sweep import SweepRow, sweep
 from .decisions.target import fewest_stores
 from .decisions.trade_areas import TradeArea, trade_areas
-from .forecast.calibration import Calibration, fit_flows, fit_sales, fit_visits
+from .forecast.backtest import Backtest, backtest
+from .forecast.calibration import fit_flows, fit_sales, fit_visits
+from .forecast.fitted import FittedModel, Forecast
+from .forecast.result import Calibration
+from .forecast.terms import apply_factors
+from .forecast.validation import Validation
 from .model.evaluation import Evaluation, StoreSales
 from .model.instances import benchmark_market
 from .model.market import Market
@@ -23,10 +29,14 @@ from .travel.cost_table import CostTable
 from .travel.roads import RoadNetwork
 
 __all__ = [
+    "Backtest",
     "Calibration",
     "Cancelled",
+    "Certainty",
     "CostTable",
     "Evaluation",
+    "FittedModel",
+    "Forecast",
     "InputError",
     "Market",
     "Plan",
@@ -35,7 +45,11 @@ __all__ = [
     "StoreSales",
     "SweepRow",
     "TradeArea",
+    "Validation",
+    "apply_factors",
+    "backtest",
     "benchmark_market",
+    "certainty",
     "evaluate",
     "fewest_stores",
     "fit_flows",

@@ -1,1 +1,1 @@
-"""Fitting the model to visits and sales."""
+"""Fitting the model to visits and sales, testing the fit, and forecasting with it."""

@@ -35,7 +35,7 @@ def _is_number(value: Any) -> bool:
 def as_column(values: Any, count: int, name: str) -> Column:
     """A read-only column of `count` values; one value serves for all."""
     several = isinstance(values, Iterable) and not isinstance(values, str)
-    items = list(values) if several and getattr(values, "ndim", 1) else [values] * count
+    items = list(values) if several and getattr(values, "shape", None) != () else [values] * count
     if len(items) != count:
         raise InputError(f"There are {count} points but {len(items)} values of {name!r}.")
     texts = [as_text(item) for item in items]

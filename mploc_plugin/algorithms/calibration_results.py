@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..core import Calibration
-from ..core.forecast.calibration import clear_winner
+from ..core.forecast.estimates import clear_winner
 from ..display import Look, Table, table_report
 from ..i18n import tr
 from ..writing import table_sheet
@@ -98,7 +98,7 @@ def _sentences(data: Observations, fits: Sequence[Calibration], unit: str) -> li
             sentences.append(tr("The two decays fit about equally well."))
         else:
             message = tr("{decay} fits better: its AIC is lower by {lead:,.1f}.")
-            sentences.append(message.format(decay=_decay(winner), lead=lead))
+            sentences.append(message.format(decay=_decay(fits[winner]), lead=lead))
     return sentences
 
 

@@ -125,8 +125,9 @@ def test_visits_give_back_the_decay_and_all_three_parameters(decay):
 
 def test_standard_errors_match_the_spread_of_repeated_surveys():
     market, truth = make_market(homes=40, stores=9), TRUTH["exponential"]
+    options = {"decay": "exponential", "folds": 0}
     fits = [
-        fit_visits(market, survey(market, "exponential", truth, 150, seed), decay="exponential")
+        fit_visits(market, survey(market, "exponential", truth, 150, seed), **options)
         for seed in range(60)
     ]
     spread = np.std([values(fit) for fit in fits], axis=0)
@@ -148,10 +149,8 @@ def test_exact_sales_in_another_unit_give_back_the_parameters(decay):
 def test_standard_errors_match_the_spread_of_noisy_sales():
     market, random = make_market(stores=30), np.random.default_rng(0)
     sales = market.demand.weight @ chances(market, "power", 2, 1, 0)
-    fits = [
-        fit_sales(market, sales * random.lognormal(0, 0.03, 30), decay="power", multipurpose=0)
-        for _ in range(60)
-    ]
+    options = {"decay": "power", "multipurpose": 0, "folds": 0}
+    fits = [fit_sales(market, sales * random.lognormal(0, 0.03, 30), **options) for _ in range(60)]
     spread = np.std([values(fit)[:2] for fit in fits], axis=0)
     assert spread == pytest.approx(np.mean([errors(fit) for fit in fits], axis=0), rel=0.25)
 
@@ -201,7 +200,8 @@ def test_a_small_survey_cannot_identify_pi():
 
 def test_small_surveys_seldom_vouch_for_a_wrong_pi():
     market, truth = make_market(homes=40), TRUTH["exponential"]
-    fits = [fit_visits(market, survey(market, "exponential", truth, 3, seed)) for seed in range(40)]
+    surveys = [survey(market, "exponential", truth, 3, seed) for seed in range(40)]
+    fits = [fit_visits(market, visits, folds=0) for visits in surveys]
     trusted = [fit.multipurpose for fit in fits if "multipurpose" not in fit.unidentified]
     assert len(trusted) >= 20
     assert sum(abs(pi - truth[2]) > 0.25 for pi in trusted) <= 4
