@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from .algorithms.calibrate import Calibrate
+from .algorithms.check_data import CheckData
 from .algorithms.evaluate import Evaluate
 from .algorithms.locate import Locate
 from .algorithms.opportunity import Opportunity
@@ -10,7 +11,7 @@ from .algorithms.restructure import Restructure
 from .algorithms.sweep import Sweep
 from .provider_base import ProviderBase
 
-ALGORITHMS = (Locate, Evaluate, Opportunity, Sweep, Restructure, Calibrate)
+ALGORITHMS = (Locate, CheckData, Evaluate, Opportunity, Sweep, Restructure, Calibrate)
 
 
 class MplocProvider(ProviderBase):

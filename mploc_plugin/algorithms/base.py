@@ -20,7 +20,8 @@ from ..i18n import tr
 from ..reading import Snapshot
 from ..travel import check_travel
 from ..writing import Outputs
-from .checks import inspect, number_problem
+from .checks import inspect, missing_demand, number_problem, without_tables
+from .data_parameters import add_data_parameters
 from .run import Run
 from .travel_parameters import add_travel_parameters
 from .zone_parameters import add_zone_parameters, check_zones
@@ -66,6 +67,8 @@ class MplocAlgorithm(QgsProcessingAlgorithm):
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         self.define()
+        if self.parameterDefinition("DEMAND") is not None:
+            add_data_parameters(self)
         if self.TRAVEL:
             add_travel_parameters(self)
         if self.parameterDefinition("TRADE_AREAS") is not None:
@@ -83,8 +86,10 @@ class MplocAlgorithm(QgsProcessingAlgorithm):
     def checkParameterValues(
         self, parameters: dict[str, Any], context: QgsProcessingContext
     ) -> tuple[bool, str]:
+        if message := missing_demand(self, parameters):
+            return False, message
         # QGIS says only "Incorrect parameter value", without the values that would do.
-        ok, message = super().checkParameterValues(parameters, context)
+        ok, message = super().checkParameterValues(without_tables(self, parameters), context)
         return ok, message if ok else number_problem(self, parameters, context) or message
 
     def _check_more(self, run: Run) -> None:

@@ -7,15 +7,23 @@ import math
 from collections.abc import Iterator
 from typing import Any, Callable
 
-from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingFeedback
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+    QgsVectorLayer,
+)
 from qgis.core import QgsProcessingParameterDefinition as Definition
 
 from ..core.runtime import limits
 from ..i18n import tr
-from ..reading import LayerError, Snapshot, take_snapshot
-from ..reading.expressions import compile_expression
+from ..reading import LayerError, Snapshot
+from ..reading.expressions import Condition
 from ..reading.geography import check_has_places
+from ..reading.opening import names_a_table, place_table
+from ..reading.sizes import SizeClasses
 from .run import Run
+from .sources import demand_window, is_given, snapshots, table_crs
 
 PLACE_LIMITS = {
     "DEMAND": limits.MAX_DEMAND,
@@ -57,17 +65,19 @@ def inspect(
             problems.setdefault(error.parameter, str(error))
 
     for definition in algorithm.parameterDefinitions():
-        if definition.type() == "source":
-            with noted():
-                layer = take_snapshot(algorithm, parameters, definition.name(), context)
-                if layer is not None:
-                    layers[definition.name()] = layer
-                _check_layer(definition, layer)
+        with noted():
+            found = dict(snapshots(run, definition))
+            layers.update(found)
+            _check_given(definition, bool(found))
+            for layer in found.values():
+                _prepare_layer(run, layer)
+    with noted():
+        _check_demand(run)
     for definition in algorithm.parameterDefinitions():
         with noted():
             _check_value(definition, run)
     if not problems:
-        for check in (_check_model, check_own):
+        for check in (_check_classes, _check_model, check_own):
             with noted():
                 check(run)
     return layers, problems
@@ -87,20 +97,67 @@ def number_problem(
     return ""
 
 
-def _check_layer(definition: Any, layer: Snapshot | None) -> None:
-    name = definition.name()
-    if layer is None:
-        if not definition.flags() & Definition.Flag.FlagOptional:
-            message = tr("Choose a layer for “{input}”.").format(input=definition.description())
-            raise LayerError(name, message)
-        return
+def without_tables(algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any]) -> dict[str, Any]:
+    """For QGIS's own check, which would turn down table files that only mploc can open."""
+    stand_in = QgsVectorLayer("None", "table", "memory")
+
+    def replaced(value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(replaced, value))
+        return stand_in if names_a_table(value) else value
+
+    kinds = {
+        definition.name(): definition.type() for definition in algorithm.parameterDefinitions()
+    }
+    inputs = [name for name in parameters if kinds.get(name) in ("source", "multilayer")]
+    return {**parameters, **{name: replaced(parameters[name]) for name in inputs}}
+
+
+def missing_demand(algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any]) -> str:
+    """Whatever needs stores needs demand too, which either of two parameters may give."""
+    stores = algorithm.parameterDefinition("COMPETITORS")
+    needed = stores is not None and not stores.flags() & Definition.Flag.FlagOptional
+    if needed and not any(is_given(parameters.get(name)) for name in ("DEMAND", "DEMAND_RASTER")):
+        return tr("Choose a layer for “Demand”, or a population raster.")
+    return ""
+
+
+def _check_given(definition: Any, given: bool) -> None:
+    optional = definition.flags() & Definition.Flag.FlagOptional
+    if definition.type() == "source" and not (given or optional):
+        message = tr("Choose a layer for “{input}”.").format(input=definition.description())
+        raise LayerError(definition.name(), message)
+
+
+def _prepare_layer(run: Run, layer: Snapshot) -> None:
+    name = layer.parameter
     if name in PLACE_LIMITS or name in ("REGION", "EXCLUDE"):
         # An empty layer may have no geometry type either; that it is empty says more.
         if layer.count == 0 and name != "EXCLUDE":
             raise layer.empty_error()
+        if name in PLACE_LIMITS:
+            place_table(layer, table_crs(run))
         check_has_places(layer, polygons=name not in PLACE_LIMITS)
-    if name in PLACE_LIMITS:
+    if name in ("DEMAND", "DEMAND_RASTER"):
+        layer.window = demand_window(run, layer)
+    narrowed = layer.window is not None or (name == "COMPETITORS" and run.text("STORE_FILTER"))
+    if name in PLACE_LIMITS and not narrowed:
         check_count(layer, layer.count)
+
+
+def _check_demand(run: Run) -> None:
+    layer, raster = run.layer("DEMAND"), run.layer("DEMAND_RASTER")
+    if message := missing_demand(run.algorithm, run.parameters):
+        raise LayerError("DEMAND", message)
+    if layer and raster:
+        message = tr("Give either a layer of demand or a population raster, not both.")
+        raise LayerError("DEMAND_RASTER", message)
+    if raster and (run.layer("COST_TABLE") or run.layer("VISITS")):
+        raise raster.error(tr("its cells have no ids for a table to name. Use a layer of demand."))
+
+
+def _check_classes(run: Run) -> None:
+    SizeClasses(run.text("SIZE_CLASSES"), run.reader.number_format)
 
 
 def _check_value(definition: Any, run: Run) -> None:
@@ -108,7 +165,7 @@ def _check_value(definition: Any, run: Run) -> None:
     if kind in ("field", "expression"):
         layer, text = run.layer(definition.parentLayerParameterName()), run.text(name)
         if layer and text and kind == "expression":
-            compile_expression(layer, text, name)
+            Condition(layer, text, name)
         elif layer and text:
             try:
                 layer.field_index(text)

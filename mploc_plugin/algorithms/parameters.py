@@ -40,7 +40,7 @@ def add_places(
     label: str,
     help: str = "",
     optional: bool = False,
-    kinds: Sequence[Any] = (POINTS, POLYGONS),
+    kinds: Sequence[Any] = (POINTS, POLYGONS, TABLE),
 ) -> None:
     source = QgsProcessingParameterFeatureSource(name, label, list(kinds), optional=optional)
     add(algorithm, source, help)
@@ -128,8 +128,8 @@ def add_market(algorithm: Algorithm, model: bool = True) -> None:
 
 
 def _add_layers(algorithm: Algorithm) -> None:
-    help = tr("Where customers live: points or polygons, such as census tracts.")
-    add_places(algorithm, "DEMAND", tr("Demand"), help)
+    help = tr("Where customers live: points, polygons, or a table with coordinates.")
+    add_places(algorithm, "DEMAND", tr("Demand"), help, optional=True)  # a raster may replace it
     help = tr("Population or spending. Sales come out in this unit. Empty: 1 for each feature.")
     add_field(algorithm, "DEMAND_WEIGHT", tr("Buying power"), "DEMAND", help)
 

@@ -18,6 +18,7 @@ from ..pool import PoolExecutor, thread_count
 from ..reading import LayerError, Reader, Snapshot
 from ..reading.numbers import NumberFormat
 from ..reading.rows import plain
+from ..reading.sizes import SizeClasses
 from ..writing import Outputs
 from .kernels import load_kernels
 
@@ -75,6 +76,14 @@ class Run:
 
     def layer(self, name: str) -> Snapshot | None:
         return self._layers.get(name)
+
+    def layers(self, name: str = "") -> list[Snapshot]:
+        """All that play the part of that parameter, as further layers of competitors do; or all."""
+        return [layer for layer in self._layers.values() if name in ("", layer.parameter)]
+
+    @functools.cached_property
+    def size_classes(self) -> SizeClasses:
+        return SizeClasses(self.text("SIZE_CLASSES"), self.reader.number_format)
 
     def number(self, name: str) -> float | None:
         if not self.has(name):

@@ -9,6 +9,7 @@ from qgis.core import QgsProcessingParameterDefinition
 
 from ..i18n import tr
 from .run import Run
+from .sources import table_crs
 
 
 def describe(run: Run, used: Mapping[str, float]) -> list[tuple[str, str]]:
@@ -25,7 +26,17 @@ def describe(run: Run, used: Mapping[str, float]) -> list[tuple[str, str]]:
 def _text(run: Run, definition: Any) -> str:
     name, kind = definition.name(), definition.type()
     advanced = definition.flags() & QgsProcessingParameterDefinition.Flag.FlagAdvanced
-    if kind == "source":
+    if kind == "multilayer":
+        return ", ".join(layer.name for layer in run.layers("COMPETITORS")[1:])
+    if kind == "extent":
+        boxes = [layer.window for layer in run.layers() if layer.window is not None]
+        return f"{boxes[0].toString(5)} {boxes[0].crs().authid()}" if boxes else ""
+    if kind == "crs":
+        crs = table_crs(run)
+        return crs.authid() or crs.description()
+    if kind == "band":
+        return run.text(name)
+    if kind in ("source", "raster"):
         layer = run.layer(name)  # by name, since a source may hold a password
         if layer is None or layer.selection is None:
             return layer.name if layer else ""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..i18n import tr
-from ..reading import LayerError, Places
+from ..reading import Action, LayerError, Note, Places
 from ..reading.problems import counted
 from ..reading.regions import Ground
 from .run import Run
@@ -61,7 +61,10 @@ def read_siting(run: Run, study: Study) -> Siting:
         raise layer.error(tr("all of its sites are outside the region or in excluded areas."))
     if not allowed.all():
         message = tr("left out {features} outside the region or in excluded areas.")
-        run.warn(layer.about(message.format(features=counted(candidates.fids[~allowed]))))
+        barred = candidates.take(~allowed)
+        run.warn(
+            Note(Action.LEFT_OUT, layer, message.format(features=counted(barred.fids)), barred)
+        )
     candidates = candidates.take(allowed)
     return Siting(study, candidates, {**options, "candidates": candidates.points(study.exponent)})
 

@@ -13,15 +13,16 @@ from scipy.spatial import cKDTree
 
 from ..core import Market
 from ..i18n import tr
-from ..reading import LocalProjection, Places
+from ..reading import Action, LocalProjection, Note, Places
 from ..reading.places import distinct
 from ..reading.problems import counted
 from ..reading.rows import read_rows, watched
-from ..travel import id_field, read_costs
-from .checks import check_count
+from ..travel import read_costs
+from .places import read_demand, read_places, warn_of_unserved_demand
 from .run import Run
 from .settings import describe
-from .stores import median_size, split_stores, warn_of_odd_size
+from .store_sizes import median_size, warn_of_odd_size, with_typical_sizes
+from .stores import split_stores
 
 DECAYS = ("power", "exponential")
 DEFAULT_LAMBDA = {"power": 2.0, "exponential": 0.5}
@@ -92,29 +93,16 @@ class Study:
             return places.changed(size=np.full(len(places), self.new_size))
         subject = tr("The median size in “{name}”").format(name=places.layers[0].name)
         warn_of_odd_size(run, median_size(places), self.competitors, subject)
-        return places
-
-
-def read_places(
-    run: Run, name: str, projection: LocalProjection | None, weight: str, label: str = ""
-) -> Places | None:
-    """The places of the layer parameter `name`, sized by the field parameter `weight`."""
-    layer = run.layer(name)
-    if layer is None:
-        return None
-    if name not in ("COMPETITORS", "CLUSTERS") and layer.fields.lookupField(label) < 0:
-        label = ""  # the competitors' name field is only borrowed by other layers
-    places = run.reader.places(layer, projection, run.text(weight), label, id_field(run, name))
-    check_count(layer, len(places))  # some providers cannot count beforehand
-    if name in ("DEMAND", "CLUSTERS") and places.size is not None and not places.size.any():
-        message = tr("field “{field}” is 0 in every feature. Choose another field.")
-        raise layer.error(message.format(field=run.text(weight)))
-    return places
+        if name == "RIVALS_OPEN":
+            typical = (median_size(self.competitors), tr("the median of the competitors"))
+        else:
+            typical = (self.new_size, tr("the size of a new store"))
+        return with_typical_sizes(run, places, typical)
 
 
 def read_study(run: Run) -> Study:
     run.status(tr("Reading layers…"))
-    demand = read_places(run, "DEMAND", None, "DEMAND_WEIGHT")
+    demand = read_demand(run)
     projection, name = demand.projection if demand else None, run.text("STORE_NAME")
     stores = read_places(run, "COMPETITORS", projection, "COMPETITOR_WEIGHT", name)
     if demand is None or stores is None:
@@ -130,6 +118,9 @@ def read_study(run: Run) -> Study:
         for layer, weight in NEW_STORE_LAYERS.items()
         if (places := read_places(run, layer, projection, weight, name))
     }
+    if run.size_classes and not run.size_classes.used:
+        run.warn(tr("No store is in any class of “Sizes of classes”. Check the size field."))
+    warn_of_unserved_demand(run, demand, stores)
     every_store = [places for places in (rivals, chain, *others.values()) if places]
     costs = read_costs(run, demand.projection, demand, every_store, clusters)
 
@@ -179,7 +170,7 @@ def _area(run: Run, demand: Places) -> float | np.ndarray | None:
     typical = float(np.median(demand.area[~bare]))
     message = tr("there is no area in {features}. Each gets the median area, {area:.3g} km².")
     message = message.format(features=counted(demand.fids[bare]), area=typical)
-    run.warn(demand.layers[0].about(message))
+    run.warn(Note(Action.ASSUMED, demand.layers[0], message, demand.fids[bare]))
     return np.where(bare, typical, demand.area)
 
 

@@ -13,7 +13,7 @@ from qgis.core import (
 
 from ..i18n import tr
 from ..reading import LayerError, Snapshot
-from ..reading.expressions import compile_expression
+from ..reading.expressions import Condition
 from .parameters import ANY_GEOMETRY, POLYGONS, add, add_choice, add_number
 from .run import Run
 
@@ -66,7 +66,7 @@ def check_zones(run: Run) -> None:
         layers = [
             layer for layer in (stores, run.layer("CHAIN")) if layer and fits_filter(run, layer)
         ]
-        compile_expression(layers[0] if layers else stores, run.text("ZONE_FILTER"), "ZONE_FILTER")
+        Condition(layers[0] if layers else stores, run.text("ZONE_FILTER"), "ZONE_FILTER")
 
 
 def fits_filter(run: Run, layer: Snapshot) -> bool:

@@ -53,7 +53,10 @@ def shell_command(
     words = ["qgis_process", "run", algorithm.id(), "--"]
     for name, value in {**parameters, **FILES}.items():
         definition = algorithm.parameterDefinition(name)
-        if definition.type() == "source":
+        if definition.type() == "multilayer":
+            words += [f"{name}={_source(layer)}" for layer in value]
+            continue
+        if definition.type() in ("source", "raster"):
             value = _source(value)
         elif definition.isDestination() and name not in FILES:
             value = f"{name.lower()}.{'gpkg' if definition.type() == 'sink' else 'html'}"
@@ -69,6 +72,8 @@ def _quote_for_cmd(word: str) -> str:
 def _source(value: Any) -> str:
     selection = isinstance(value, QgsProcessingFeatureSourceDefinition)
     layer = QgsProject.instance().mapLayer(value.source.staticValue() if selection else value)
+    if not isinstance(layer, QgsVectorLayer):
+        return layer.source()
     obstacle = tr("only its selected features are used") if selection else _obstacle(layer)
     if obstacle:
         raise OnlyInThisSession(

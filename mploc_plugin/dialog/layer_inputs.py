@@ -17,9 +17,11 @@ from qgis.PyQt.QtWidgets import QCheckBox, QComboBox
 
 from ..i18n import tr
 from .inputs import Input, NotRestored, plain_label, shrinkable
+from .previews import preview
 
 _Filter = QgsMapLayerProxyModel.Filter
-PLACES = _Filter.PointLayer | _Filter.PolygonLayer
+PLACES = _Filter.PointLayer | _Filter.PolygonLayer | _Filter.NoGeometry
+RASTERS, MAPS = _Filter.RasterLayer, _Filter.RasterLayer | _Filter.HasGeometry
 POLYGONS, LINES, TABLES = _Filter.PolygonLayer, _Filter.LineLayer, _Filter.VectorLayer
 # A field with more values than this is no brand column; an expression still reaches the rest.
 MOST_VALUES = 2000
@@ -27,13 +29,17 @@ MOST_VALUES = 2000
 
 class LayerInput(Input):
     layer_changed = pyqtSignal()
+    tables_changed = pyqtSignal()
 
     def __init__(self, kinds: Any, empty: str, required: bool = False) -> None:
         self.combo = shrinkable(QgsMapLayerComboBox())
         self.selected = QCheckBox(tr("Selected features only"))
         super().__init__(self.combo, self.selected)
         self.required = required
-        self._watched: QgsVectorLayer | None = None
+        self._watched: Any = None
+        self._tables: list[QgsVectorLayer] = []
+        self._companions: list[QgsVectorLayer] = []
+        self._with_tags = kinds == PLACES
         self.combo.setFilters(kinds)
         self.combo.setAllowEmptyLayer(True, empty)
         self.combo.setCurrentIndex(0)
@@ -44,6 +50,29 @@ class LayerInput(Input):
 
     def layer(self) -> QgsVectorLayer | None:
         return self._watched
+
+    def table(self) -> QgsVectorLayer | None:
+        """The layer with the fields that a run will find."""
+        return self._tables[0] if self._tables else None
+
+    def tables(self) -> list[QgsVectorLayer]:
+        """The same, and the layers that are read together with it."""
+        return self._tables + self._companions if self._tables else []
+
+    def set_companions(self, tables: list[QgsVectorLayer]) -> None:
+        self._companions = tables
+        self.tables_changed.emit()
+
+    def values(self, field: str) -> list[Any]:
+        """The distinct values of a field in all its tables, in order."""
+        found = {
+            value
+            for table in self.tables()
+            if (index := table.fields().indexOf(field)) >= 0
+            for value in table.uniqueValues(index, MOST_VALUES)
+            if isinstance(value, (str, int, float))
+        }
+        return sorted(found, key=lambda value: (isinstance(value, str), _folded(value), value))
 
     def value(self) -> Any:
         if self._watched is None:
@@ -86,18 +115,24 @@ class LayerInput(Input):
         if layer is not None:
             for signal, slot in self._links(layer):
                 signal.connect(slot)
+        earlier = self._tables  # alive until the boxes that show it have let go
+        self._tables = [preview(layer, self._with_tags)] if _is_vector(layer) else []
         self.selected.setChecked(False)
         self.layer_changed.emit()
+        self.tables_changed.emit()
+        del earlier
         self._follow_selection()
 
     def _links(self, layer: QgsVectorLayer) -> list[tuple[Any, Any]]:
-        signals = (layer.selectionChanged, layer.crsChanged, layer.subsetStringChanged)
+        signals = [layer.crsChanged]
+        if _is_vector(layer):
+            signals += [layer.selectionChanged, layer.subsetStringChanged]
         return [(signal, self._follow_selection) for signal in signals]
 
     @pyqtSlot()
     def _follow_selection(self) -> None:
         # The tick outlives an emptied selection: using all features instead would be a guess.
-        any_selected = self._watched is not None and self._watched.selectedFeatureCount() > 0
+        any_selected = _is_vector(self._watched) and self._watched.selectedFeatureCount() > 0
         self.selected.setEnabled(any_selected or self.selected.isChecked())
         self.changed.emit()
 
@@ -107,6 +142,10 @@ class LayerInput(Input):
         if self._watched is None or self._watched.id() in layer_ids:
             self.combo.setCurrentIndex(0)
             self._follow_layer()
+
+
+def _is_vector(layer: Any) -> bool:
+    return isinstance(layer, QgsVectorLayer)
 
 
 class FieldInput(Input):
@@ -148,7 +187,7 @@ class FieldInput(Input):
         self.restore(self._held)
 
     def _follow_layer(self) -> None:
-        self.combo.setLayer(self.source.layer())
+        self.combo.setLayer(self.source.table())
         self.restore(None)
 
     def _follow_user(self) -> None:
@@ -170,6 +209,7 @@ class FieldValueInput(Input):
         self.field.setAllowEmptyFieldName(True)
         self.values.setMaxVisibleItems(20)
         parent.layer_changed.connect(self._follow_layer)
+        parent.tables_changed.connect(self._follow_tables)
         self.field.fieldChanged.connect(self._list_values)
         self.values.currentIndexChanged.connect(self.changed)
 
@@ -199,19 +239,19 @@ class FieldValueInput(Input):
         return ""
 
     def _follow_layer(self) -> None:
-        self.field.setLayer(self.source.layer())
+        self.field.setLayer(self.source.table())
         self.field.setField("")
         self._list_values()
 
+    def _follow_tables(self) -> None:
+        chosen = self.values.currentText()
+        self._list_values()
+        self.values.setCurrentIndex(self.values.findText(chosen) if chosen else -1)
+
     def _list_values(self) -> None:
         self.values.clear()
-        layer = self.source.layer()
-        index = -1 if layer is None else layer.fields().indexOf(self.field.currentField())
-        if layer is not None and index >= 0:
-            found = layer.uniqueValues(index, MOST_VALUES)
-            usable = [value for value in found if isinstance(value, (str, int, float))]
-            for value in sorted(usable, key=lambda v: (isinstance(v, str), _folded(v))):
-                self.values.addItem(str(value), value)
+        for value in self.source.values(self.field.currentField()):
+            self.values.addItem(str(value), value)
         self.values.setCurrentIndex(-1)
         self.changed.emit()
 
@@ -223,9 +263,10 @@ def _folded(value: Any) -> Any:
 class ExpressionInput(Input):
     """The features for which an expression is true."""
 
-    def __init__(self, parent: LayerInput) -> None:
+    def __init__(self, parent: LayerInput, required: bool = True) -> None:
         self.editor = QgsFieldExpressionWidget()
         super().__init__(self.editor)
+        self.required = required
         self.source = parent
         self.editor.setAllowEmptyFieldName(True)
         parent.layer_changed.connect(self._follow_layer)
@@ -240,8 +281,9 @@ class ExpressionInput(Input):
         self.editor.setExpression(state or "")
 
     def problem(self) -> str:
-        return "" if self.value() else tr("Write an expression that is true for your own stores.")
+        missing = self.required and not self.value()
+        return tr("Write an expression that is true for your own stores.") if missing else ""
 
     def _follow_layer(self) -> None:
-        self.editor.setLayer(self.source.layer())
+        self.editor.setLayer(self.source.table())
         self.editor.setExpression("")

@@ -6,6 +6,7 @@ from qgis.core import QgsProcessingAlgorithm
 
 from ..core.runtime.limits import MAX_NEW_STORES
 from ..i18n import tr
+from . import data_rows
 from .form import Form
 from .inputs import ChoiceInput, FlagInput, NumberInput
 from .layer_inputs import PLACES, ExpressionInput, FieldInput, FieldValueInput, LayerInput
@@ -26,7 +27,7 @@ def add_market(form: Form) -> None:
         "DEMAND",
         tr("Demand"),
         LayerInput(PLACES, tr("Choose a layer")),
-        tr("Where customers live: census blocks, postcodes or addresses, as points or polygons."),
+        tr("Where customers live: points, polygons, or a table with coordinate columns."),
     )
     form.add(
         "DEMAND_WEIGHT",
@@ -38,12 +39,14 @@ def add_market(form: Form) -> None:
         ),
         demand.layer,
     )
+    data_rows.add_raster(form, demand)
     stores = form.add(
         "COMPETITORS",
         tr("Stores"),
         LayerInput(PLACES, tr("Choose a layer")),
         tr("Your competitors' stores. The layer may hold your own as well: say which, below."),
     )
+    data_rows.add_more_stores(form, stores)
     size_help = tr(
         "A field that measures how attractive a store is, usually its floor area. "
         "A store twice the size pulls twice as hard."

@@ -163,6 +163,9 @@ class Runner(QWidget):
     def _load(self, job: Job, results: dict[str, Any]) -> None:
         job.load()
         self.results = results
+        if "NOTES" in results:
+            self._show_check(job, results)
+            return
         bound = results.get("UPPER_BOUND")
         sentences = plan_sentences(
             results["SHARE_BEFORE"],
@@ -182,6 +185,13 @@ class Runner(QWidget):
         )
         self.news.say(heading, [*sentences, where], job.feedback.warnings, actions)
         self.loaded.emit(sentences[0])
+
+    def _show_check(self, job: Job, results: dict[str, Any]) -> None:
+        heading, report = tr("Data checked"), results["REPORT"]
+        self._list_report(heading, report)
+        actions: list[Action] = [(tr("Open Report"), partial(_open, report))]
+        self.news.say(heading, [results["SUMMARY"]], job.feedback.warnings, actions)
+        self.loaded.emit(results["SUMMARY"])
 
     def _list_report(self, title: str, report: str) -> None:
         """Keep a report within reach after the next run has replaced its buttons."""

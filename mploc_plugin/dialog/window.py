@@ -22,7 +22,7 @@ from qgis.PyQt.QtWidgets import (
 
 from ..algorithms.study import DEFAULT_LAMBDA
 from ..i18n import tr
-from . import commands, folded_rows, main_rows, zone_rows
+from . import commands, data_rows, folded_rows, main_rows, zone_rows
 from .form import Form
 from .job import LAYERS, TEMPORARY, new_context
 from .memory import ProjectMemory
@@ -55,6 +55,7 @@ class LocateDialog(QDialog):
         folded_rows.add_limits(self.form)
         folded_rows.add_travel(self.form, self.algorithm)
         zone_rows.add_zones(self.form, self.algorithm)
+        data_rows.add_reading(self.form, self.algorithm)
         folded_rows.add_advanced(self.form, self.algorithm)
         self.form.finish()
         self.runner = Runner(self.side.news)
@@ -78,6 +79,8 @@ class LocateDialog(QDialog):
     def _lay_out(self) -> None:
         buttons, role = QDialogButtonBox(), QDialogButtonBox.ButtonRole
         self.run_button = buttons.addButton(tr("Run"), role.AcceptRole)
+        self.check_button = buttons.addButton(tr("Check My Data"), role.ActionRole)
+        self.check_button.clicked.connect(self.check_data)
         self.cancel_button = buttons.addButton(tr("Cancel"), role.ActionRole)
         buttons.addButton(QDialogButtonBox.StandardButton.Close)
         self.more_button = buttons.addButton(tr("More Tools"), role.ResetRole)
@@ -109,6 +112,7 @@ class LocateDialog(QDialog):
         for name, title in tool_titles().items():
             menu.addAction(title, partial(self.tools.open, name))
         menu.addSeparator()
+        menu.addAction(tr("Add a Table File…"), partial(data_rows.add_table_file, self.side.news))
         menu.addMenu(self.runner.reports)
         menu.addAction(tr("Copy as Python Command"), partial(self.copy_command, as_python=True))
         menu.addAction(
@@ -142,6 +146,13 @@ class LocateDialog(QDialog):
         if self.runner.job is None and self._ready():
             self.memory.remember()
             self.runner.start(self.algorithm, self.form.parameters())
+
+    def check_data(self) -> None:
+        if self.runner.job is None and self._ready():
+            self.memory.remember()
+            check = QgsApplication.processingRegistry().algorithmById("mploc:check")
+            given = self.form.parameters().items()
+            self.runner.start(check, {k: v for k, v in given if check.parameterDefinition(k)})
 
     def copy_command(self, as_python: bool) -> None:
         if not self._ready():
@@ -205,6 +216,7 @@ class LocateDialog(QDialog):
 
     def _enable_buttons(self) -> None:
         self.run_button.setEnabled(self.runner.job is None)
+        self.check_button.setEnabled(self.runner.job is None)
         self.cancel_button.setEnabled(self.runner.job is not None)
 
     def _show_failure(self, parameter: str, message: str) -> None:

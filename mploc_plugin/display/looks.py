@@ -9,13 +9,14 @@ from typing import Any
 from qgis.core import QgsMapLayer
 
 from ..i18n import tr
-from . import area_styles, store_styles, zone_styles
+from . import area_styles, note_styles, store_styles, zone_styles
 from .aliases import name_fields
 
 
 class Look(IntEnum):
     """The kinds of output, from the top of a group to its bottom."""
 
+    NOTES = -1
     SITES = 0
     SWEEP_SITES = 1
     RANKING = 2
@@ -31,6 +32,7 @@ class Look(IntEnum):
 def style(layer: QgsMapLayer, look: Look, with_new: bool = True) -> None:
     """Name and style one layer. `with_new`: whether a layer of all stores draws the new ones."""
     looks: dict[Look, tuple[str, Callable[[Any], None]]] = {
+        Look.NOTES: (tr("Data notes"), note_styles.notes),
         Look.SITES: (tr("New stores"), store_styles.sites),
         Look.SWEEP_SITES: (tr("Sites by p and π"), store_styles.sweep_sites),
         Look.RANKING: (tr("Cost of closing"), store_styles.ranking),

@@ -1,12 +1,13 @@
 """The one way in: QGIS layers to checked arrays in kilometres."""
 
-from .notes import Action, Note
+from .notes import Note
+from .opening import take_snapshot
 from .places import Places
-from .problems import LayerError, listing
+from .problems import Action, LayerError, listing
 from .projection import LocalProjection
 from .reader import Reader
 from .rows import Rows
-from .snapshot import Snapshot, take_snapshot
+from .snapshot import Snapshot
 
 __all__ = [
     "Action",

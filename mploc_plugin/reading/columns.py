@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..i18n import tr
+from .no_data import codes, is_census_mark
 from .numbers import NumberFormat, UnreadableNumbers, parse_column
 from .problems import LayerError, counted, listing
 from .rows import Rows
@@ -15,15 +17,38 @@ from .text import as_it_looks, tidy
 
 def read_numbers(rows: Rows, field: str, preference: NumberFormat) -> np.ndarray:
     """A column of finite numbers, none negative. NULL and blank text become NaN."""
+    return _checked(rows, field, *_floats(rows, field, preference), preference)
+
+
+def read_counts(rows: Rows, field: str, preference: NumberFormat) -> tuple[np.ndarray, list[str]]:
+    """The same, and the marks and codes for “no data” that have become NaN too."""
+    column, marks = rows.columns[field], []
+    if not isinstance(column, np.ndarray):
+        texts = dict.fromkeys(v for v in column if isinstance(v, str) and not v.isdecimal())
+        marks = [text for text in texts if tidy(text) and is_census_mark(tidy(text))]
+    if marks:
+        marked = set(marks)
+        column = [None if isinstance(v, str) and v in marked else v for v in column]
+    values, null = _floats(replace(rows, columns={field: column}), field, preference)
+    coded = codes(values) | (np.isnan(values) & ~null)
+    marks += [f"{code:.12g}" for code in np.unique(values[coded])[:10]]
+    values = np.where(coded, np.nan, values)
+    return _checked(rows, field, values, null | coded, preference), list(dict.fromkeys(marks))
+
+
+def _floats(rows: Rows, field: str, preference: NumberFormat) -> tuple[np.ndarray, np.ndarray]:
+    """The values, and a mask of those that are NULL."""
     column = rows.columns[field]
     if isinstance(column, np.ndarray):
-        null = np.ma.getmaskarray(column)
-        values = np.ma.filled(column.astype(float), np.nan)
-    else:
-        if not set(map(type, column)) <= {int, float, bool, type(None)}:
-            column = _parse(rows, field, preference)
-        null = np.array([value is None for value in column], dtype=bool)
-        values = np.array(column, dtype=float)
+        return np.ma.filled(column.astype(float), np.nan), np.ma.getmaskarray(column)
+    if not set(map(type, column)) <= {int, float, bool, type(None)}:
+        column = _parse(rows, field, preference)
+    return np.array(column, dtype=float), np.array([v is None for v in column], dtype=bool)
+
+
+def _checked(
+    rows: Rows, field: str, values: np.ndarray, null: np.ndarray, preference: NumberFormat
+) -> np.ndarray:
     bad = ~null & ~(np.isfinite(values) & (values >= 0))
     if bad.any():
         raise rows.layer.error(
@@ -45,7 +70,7 @@ def _check_guessed_decimals(rows: Rows, field: str, values: np.ndarray) -> None:
     file, column = guessed
     written = {line: tidy(text) for line, text in file.column(column).items()}
     try:
-        parse_column([text for text in written.values() if text], NumberFormat.DETECT)
+        parse_column([t for t in written.values() if not is_census_mark(t)], NumberFormat.DETECT)
     except UnreadableNumbers as problem:
         doubtful = [text for text in problem.values if "." in text]
         if problem.kind == "ambiguous" and doubtful:

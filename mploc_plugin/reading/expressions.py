@@ -5,59 +5,94 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import Any, Callable
 
-from qgis.core import QgsExpression, QgsExpressionContext
+from qgis.core import QgsExpression, QgsExpressionContext, QgsFeature, QgsFields
+from qgis.PyQt.QtCore import QMetaType
 
+from ..compat import new_field
 from ..i18n import tr
-from .problems import LayerError, counted, listing
+from .notes import Note
+from .problems import Action, LayerError, counted, listing
 from .rows import plain, watched
 from .snapshot import Snapshot
+from .tags import tag
 from .text import as_it_looks, encoding_problem
 
 
-def compile_expression(
-    layer: Snapshot, expression: str, parameter: str
-) -> tuple[QgsExpression, QgsExpressionContext]:
-    compiled = QgsExpression(expression)
-    scope = QgsExpressionContext(layer.scope)
-    problem = compiled.parserErrorString().strip()
-    for column in sorted(compiled.referencedColumns() - {"#!allattributes!#"}):
-        if layer.fields.lookupField(column) < 0:
-            problem = tr("there is no field “{field}”").format(field=column)
-    if problem:
-        message = tr(
-            "the expression {expression} is not valid: {problem}. Put field names in double "
-            "quotes and text in single quotes, as in \"brand\" = 'Acme'."
-        ).format(expression=expression, problem=problem)
-        raise LayerError(parameter, layer.about(message))
-    compiled.prepare(scope)
-    return compiled, scope
+class Condition:
+    """An expression, true or false of a layer's features whatever invisible differences text has.
+
+    It may name tags inside `other_tags`, and fields that the layer is allowed to lack.
+    """
+
+    def __init__(self, layer: Snapshot, expression: str, parameter: str) -> None:
+        self.layer, self.expression, self.parameter = layer, expression, parameter
+        self._compiled = QgsExpression(expression)
+        self._fields = QgsFields(layer.fields)
+        problem = self._compiled.parserErrorString().strip()
+        for column in sorted(self._compiled.referencedColumns() - {"#!allattributes!#"}):
+            if layer.fields.lookupField(column) >= 0:
+                continue
+            if layer.tags < 0 and not layer.may_lack_fields:
+                problem = tr("there is no field “{field}”").format(field=column)
+            self._fields.append(new_field(column, QMetaType.Type.QString))
+        if problem:
+            message = tr(
+                "the expression {expression} is not valid: {problem}. Put field names in double "
+                "quotes and text in single quotes, as in \"brand\" = 'Acme'."
+            ).format(expression=expression, problem=problem)
+            raise LayerError(parameter, layer.about(message))
+        self._scope = QgsExpressionContext(layer.scope)
+        self._scope.setFields(self._fields)
+        self._compiled.prepare(self._scope)
+        indices = sorted(self._compiled.referencedAttributeIndexes(self._fields))
+        self.columns = {index: self._fields.at(index).name() for index in indices}
+
+    def test(self, feature: QgsFeature) -> tuple[bool, list[Any]]:
+        """The verdict, and the values that it rests on."""
+        values = feature.attributes() + [None] * (len(self._fields) - len(self.layer.fields))
+        for index, name in self.columns.items():
+            value = plain(values[index])
+            if value is None and self.layer.tags >= 0:
+                value = tag(values[self.layer.tags], name)
+            values[index] = _compared(value, self.expression)
+        seen = QgsFeature(feature)
+        seen.setFields(self._fields, False)
+        seen.setAttributes(values)
+        self._scope.setFeature(seen)
+        verdict = plain(self._compiled.evaluate(self._scope))
+        if self._compiled.hasEvalError():
+            problem = tr("the expression {expression} fails on feature id {id}: {reason}")
+            reason = self._compiled.evalErrorString()
+            problem = problem.format(expression=self.expression, id=feature.id(), reason=reason)
+            raise LayerError(self.parameter, self.layer.about(problem))
+        return _is_true(verdict), [values[index] for index in self.columns]
+
+
+def narrow(condition: Condition, cancelled: Callable[[], bool]) -> int:
+    """Leaves its layer with the features that meet it. Returns how many others there were."""
+    layer, ids, kept = condition.layer, [], {}
+    for position, feature in enumerate(watched(layer.features(), cancelled), 1):
+        ids.append(feature.id())
+        if condition.test(feature)[0]:
+            kept[position] = feature
+    if len(set(ids)) < len(ids):
+        layer.number_by_position()
+        for position, feature in kept.items():
+            feature.setId(position)
+    layer.keep(list(kept.values()))
+    return len(ids) - len(kept)
 
 
 def matching(
-    layer: Snapshot,
-    expression: str,
-    parameter: str,
-    warn: Callable[[str], None],
-    cancelled: Callable[[], bool],
+    condition: Condition, warn: Callable[[str], None], cancelled: Callable[[], bool]
 ) -> set[int]:
-    """The ids of the features for which it is true, whatever invisible differences text has."""
-    compiled, scope = compile_expression(layer, expression, parameter)
-    columns = sorted(compiled.referencedAttributeIndexes(layer.fields))
+    """The ids of the features that meet it."""
+    layer = condition.layer
     found: set[int] = set()
     alike: dict[Hashable, list[tuple[int, str]]] = {}  # features whose values differ only in case
     for feature in watched(layer.features(), cancelled):
-        values = [_compared(plain(feature[column]), expression) for column in columns]
-        for column, value in zip(columns, values):
-            if isinstance(value, str):
-                feature[column] = value
-        scope.setFeature(feature)
-        verdict = plain(compiled.evaluate(scope))
-        if compiled.hasEvalError():
-            problem = tr("the expression {expression} fails on feature id {id}: {reason}")
-            reason = compiled.evalErrorString()
-            problem = problem.format(expression=expression, id=feature.id(), reason=reason)
-            raise LayerError(parameter, layer.about(problem))
-        if _is_true(verdict):
+        verdict, values = condition.test(feature)
+        if verdict:
             found.add(feature.id())
         text = " ".join(map(str, values))
         alike.setdefault(as_it_looks(text).casefold(), []).append((feature.id(), text))
@@ -72,10 +107,12 @@ def matching(
         message = tr(
             "{expression} misses {features} spelled {values}, unlike others that it matches. "
             "Correct the spelling, or compare with ILIKE."
+        ).format(
+            expression=condition.expression,
+            features=counted(sorted(missed)),
+            values=listing([f"“{text}”" for text in dict.fromkeys(missed.values())], 3),
         )
-        quoted = listing([f"“{text}”" for text in dict.fromkeys(missed.values())], 3)
-        features = counted(sorted(missed))
-        warn(layer.about(message.format(expression=expression, features=features, values=quoted)))
+        warn(Note(Action.DOUBTFUL, layer, message, sorted(missed)))
     return found
 
 

@@ -13,8 +13,9 @@ from qgis.core import (
 
 from ..i18n import tr
 from .extent import EARTH_RADIUS, FAR, GOOD_DISTORTION, directions, outliers, remoteness
+from .notes import Note
 from .places import Places
-from .problems import counted
+from .problems import Action, counted
 from .projection import LocalProjection, transform_points, wgs84
 from .shapes import LINE, POINT
 from .snapshot import Snapshot
@@ -28,13 +29,7 @@ Warn = Callable[[str], None]
 def check_has_places(layer: Snapshot, polygons: bool = False) -> None:
     """What can be told without reading a feature."""
     if layer.wkb_type == QgsWkbTypes.Type.NoGeometry:
-        remedy = tr(
-            "If it has coordinate columns, run “Create points layer from table”, or add the file "
-            "with Layer ▸ Add Layer ▸ Add Delimited Text Layer; otherwise join it to a layer of "
-            "points or polygons."
-        )
-        problem = tr("it is a table without geometry.")
-        raise layer.error(f"{problem} {tr('Choose a polygon layer.') if polygons else remedy}")
+        raise layer.error(tr("it is a table without geometry. Choose a polygon layer."))
     if polygons and layer.geometry_type in (POINT, LINE):
         raise layer.error(tr("it must hold polygons. Run “Buffer” to make areas of it."))
     if layer.geometry_type == LINE:
@@ -141,14 +136,11 @@ def check_demand_extent(demand: Places, warn: Warn) -> None:
         )
     astray = outliers(demand.xy) if projection.radius > FAR / 2 else np.zeros(0, dtype=bool)
     if astray.any():
-        warn(
-            layer.about(
-                tr(
-                    "{features} far from all the others. They are kept, and enlarge the study "
-                    "area unless you give one. Check their coordinates."
-                ).format(features=counted(demand.fids[astray]))
-            )
-        )
+        message = tr(
+            "{features} far from all the others. They are kept, and enlarge the study area unless "
+            "you give one. Check their coordinates."
+        ).format(features=counted(demand.fids[astray]))
+        warn(Note(Action.DOUBTFUL, layer, message, demand.take(astray)))
     if projection.distortion > GOOD_DISTORTION:
         message = tr(
             "it reaches {radius:,.0f} km from its centre, farthest at feature id {id}. On a flat "
@@ -185,14 +177,11 @@ def check_overlap(places: Places, warn: Warn, may_be_far: bool = False) -> None:
             raise layer.error(f"{message} {projection.doubt}".strip())
         warn(layer.about(message))
     elif far.any():
-        warn(
-            layer.about(
-                tr(
-                    "{features} more than {gap:,.0f} km outside the demand. They are kept; check "
-                    "their coordinates if you did not expect them."
-                ).format(features=counted(places.fids[far]), gap=np.floor(gap[far].min()))
-            )
-        )
+        message = tr(
+            "{features} more than {gap:,.0f} km outside the demand. They are kept; check their "
+            "coordinates if you did not expect them."
+        ).format(features=counted(places.fids[far]), gap=np.floor(gap[far].min()))
+        warn(Note(Action.DOUBTFUL, layer, message, places.take(far)))
 
 
 def _check_mix_ups(places: Places, all_far: bool) -> None:

@@ -2,23 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from enum import Enum
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from .places import Places
+from .problems import Action, counted, listing
 from .snapshot import Snapshot
-
-
-class Action(Enum):
-    """What was done about it. The values are written to the layer of “Check my data”."""
-
-    LEFT_OUT = "left out"
-    ASSUMED = "assumed"
-    REPAIRED = "repaired"
-    FAR = "far from a road"
-    DOUBTFUL = "doubtful"  # used as it is
 
 
 class Note(str):
@@ -47,3 +37,12 @@ class Note(str):
         note.where = where if isinstance(where, Places) else np.asarray(where, dtype=np.int64)
         note.concerned = len(where) if count is None else count
         return note
+
+
+def notes_by_layer(action: Action, places: Places, message: str, **words: object) -> Iterator[Note]:
+    """A note for each layer of these places. It fills in {features}, {count} and {names}."""
+    for origin in np.unique(places.origin):
+        mine = places.take(places.origin == origin)
+        found = {"features": counted(mine.fids), "names": listing(mine.labels, 3)}
+        text = message.format(count=len(mine), **found, **words)
+        yield Note(action, places.layers[origin], text, mine)

@@ -69,6 +69,7 @@ class Places:
         """These places, then the others. Sizes and ids are kept if both have them."""
         shifted = np.where(other.origin == NO_LAYER, NO_LAYER, other.origin + len(self.layers))
         sizes = [size for size in (self.size, other.size) if size is not None]
+        areas = [np.zeros(len(p)) if p.area is None else p.area for p in (self, other)]
         return Places(
             self.projection,
             np.vstack([self.xy, other.xy]),
@@ -77,6 +78,7 @@ class Places:
             np.concatenate([self.fids, other.fids]),
             np.vstack([self.native, other.native]),
             size=np.concatenate(sizes) if len(sizes) == 2 else None,
+            area=None if self.area is None and other.area is None else np.concatenate(areas),
             ids=None if self.ids is None or other.ids is None else self.ids + other.ids,
             names=self.labels + other.labels,
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from enum import Enum
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,19 @@ from ..core import InputError
 from ..i18n import tr
 
 NAMED = 5  # enough to find the pattern, few enough to read
+
+
+class Action(Enum):
+    """What was done about it. The values are written to the layer of “Check my data”."""
+
+    LEFT_OUT = "left out"
+    ASSUMED = "assumed"
+    REPAIRED = "repaired"
+    FAR = "far from a road"
+    DOUBTFUL = "doubtful"  # used as it is
+
+
+Remark = tuple[Action, str]
 
 
 class LayerError(InputError):

@@ -4,25 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Callable
+from typing import Any, Callable
 
 import numpy as np
 from qgis.core import (
+    QgsCoordinateTransform,
     QgsCoordinateTransformContext,
     QgsGeometry,
 )
 
 from ..i18n import tr
 from . import geography
-from .columns import read_numbers, read_texts
-from .expressions import matching
+from .columns import read_counts, read_numbers, read_texts
+from .expressions import Condition, matching
 from .extent import Footprint
+from .notes import Note
 from .numbers import NumberFormat
 from .places import Places
-from .problems import counted, listing
-from .projection import LocalProjection, wgs84
+from .problems import Action, counted, listing
+from .projection import LocalProjection, transform_points, wgs84
 from .rows import Rows, read_rows, watched
 from .shapes import LINE, POINT, centre_and_area, find_spots
+from .sizes import SizeClasses, read_sizes
 from .snapshot import Snapshot
 from .text import encoding_problem
 
@@ -35,6 +38,8 @@ class Reader:
     context: QgsCoordinateTransformContext = field(default_factory=QgsCoordinateTransformContext)
 
     def rows(self, layer: Snapshot, fields: Sequence[str], geometry: bool = False) -> Rows:
+        for action, remark in layer.remarks:
+            self.warn(Note(action, layer, remark))
         rows = read_rows(layer, [name for name in fields if name], geometry, self.cancelled)
         if layer.is_whole_file and len(rows) < layer.count:
             message = tr(
@@ -49,7 +54,8 @@ class Reader:
                     "QGIS left out {count:,} record(s) of its file, on line {lines}, because their "
                     "coordinates are missing or not numbers. Correct them and add the file again."
                 )
-                self.warn(layer.about(message.format(count=len(lines), lines=listing(lines))))
+                message = message.format(count=len(lines), lines=listing(lines))
+                self.warn(Note(Action.LEFT_OUT, layer, message, count=len(lines)))
         return rows
 
     def numbers(self, rows: Rows, field: str) -> np.ndarray:
@@ -63,7 +69,7 @@ class Reader:
 
     def matches(self, layer: Snapshot, expression: str, parameter: str) -> set[int]:
         """The ids of the features for which a QGIS expression is true."""
-        return matching(layer, expression, parameter, self.warn, self.cancelled)
+        return matching(Condition(layer, expression, parameter), self.warn, self.cancelled)
 
     def places(
         self,
@@ -72,23 +78,34 @@ class Reader:
         weight: str = "",
         name: str = "",
         id: str = "",
+        classes: SizeClasses | None = None,
     ) -> Places:
-        """One place per usable feature. Without `projection` the layer is the demand."""
+        """One place per usable feature. Without `projection` the layer is the demand.
+
+        With `classes` the places are stores, which are kept with the size NaN if it is unknown.
+        """
         geography.check_has_places(layer)
         rows = self.rows(layer, [weight, name, id], geometry=True)
         if not len(rows):
             raise layer.empty_error()
         is_demand = projection is None
         native, area, pending = find_spots(rows, not is_demand, self.cancelled)
+        if layer.window is not None:
+            inside = self._within(rows, native, pending)
+            rows, native = rows.take(inside), native[inside]
+            area, pending = area[inside], pending[inside]
         kept = np.arange(len(rows))
         missing = ~(np.isfinite(native[:, 0]) & np.isfinite(native[:, 1]))
-        kept = self._without(rows, kept, missing, tr("no geometry"))
-        size = self.numbers(rows, weight) if weight else None
-        if size is not None:
-            reason = tr("no value in field “{field}”").format(field=weight)
-            if layer.is_joined(weight):
-                reason += tr(", as when the join finds no row with exactly the same key")
-            kept = self._without(rows, kept, np.isnan(size[kept]), reason)
+        reason = tr("no readable coordinates") if layer.coordinates else tr("no geometry")
+        kept = self._without(rows, kept, missing, reason)
+        size = None
+        if weight and classes is not None:
+            size = read_sizes(rows, weight, classes, self.number_format)
+        elif weight:
+            # A table's rows without a place are often a second heading, or a total.
+            placed, size = rows.take(~missing) if missing.any() else rows, np.zeros(len(rows))
+            size[kept], marks = read_counts(placed, weight, self.number_format)
+            kept = self._without(rows, kept, np.isnan(size[kept]), _no_value(layer, weight, marks))
 
         lonlat = geography.to_lonlat(layer, native[kept], rows.fids[kept], self.context)
         stray = geography.stray_zeros(native[kept], lonlat, projection)
@@ -123,6 +140,27 @@ class Reader:
             geography.check_overlap(places, self.warn, may_be_far=layer.parameter == "CHAIN")
         return places
 
+    def _within(self, rows: Rows, native: np.ndarray, pending: np.ndarray) -> np.ndarray:
+        """A mask without the features whose centre is outside the layer's window."""
+        layer, centres = rows.layer, native.copy()
+        box: Any = layer.window
+        for row in watched(np.flatnonzero(pending).tolist(), self.cancelled):
+            centres[row] = tuple(rows.geometry(row).centroid().boundingBox().center())
+        transform = QgsCoordinateTransform(layer.crs, box.crs(), self.context)
+        x, y = transform_points(centres, transform).T
+        inside = (box.xMinimum() <= x) & (x <= box.xMaximum())
+        inside &= (box.yMinimum() <= y) & (y <= box.yMaximum())
+        if not inside.any():
+            raise layer.outside_error()
+        kept = inside | np.isnan(native).any(axis=1)  # those are counted for what they are
+        if outside := int((~kept).sum()):
+            message = tr(
+                "left out {outside:,} feature(s) outside its extent; {inside:,} are in it."
+            )
+            message = message.format(outside=outside, inside=inside.sum())
+            self.warn(Note(Action.LEFT_OUT, layer, message, count=outside))
+        return kept
+
     def _without(self, rows: Rows, kept: np.ndarray, drop: np.ndarray, reason: str) -> np.ndarray:
         if not drop.any():
             return kept
@@ -131,7 +169,7 @@ class Reader:
             message = tr("nothing is left without the {features} with {reason}. Fill them in.")
             raise rows.layer.error(message.format(**found))
         message = tr("left out {features} with {reason}. Correct them to have them counted.")
-        self.warn(rows.layer.about(message.format(**found)))
+        self.warn(Note(Action.LEFT_OUT, rows.layer, message.format(**found), rows.fids[kept[drop]]))
         return kept[~drop]
 
     def _kept_texts(self, rows: Rows, field: str, kept: np.ndarray) -> tuple[str, ...] | None:
@@ -150,12 +188,13 @@ class Reader:
             message = tr("there are lines in {features}. Run “Centroids” to make points of them.")
             raise layer.error(message.format(features=features))
         if POINT in kinds:
-            features = counted(places.fids[rows[[kind == POINT for kind in kinds]]])
+            several = places.fids[rows[[kind == POINT for kind in kinds]]]
             message = tr(
                 "there are several points in {features}. Each such feature counts once, at its "
                 "centre. Run “Multipart to singleparts” if the points are separate places."
             )
-            self.warn(layer.about(message.format(features=features)))
+            message = message.format(features=counted(several))
+            self.warn(Note(Action.ASSUMED, layer, message, several))
         steps = projection.equal_area.steps(layer.crs)
         measured = np.array(
             [
@@ -169,3 +208,13 @@ class Reader:
         xy[rows], area[rows] = projection.to_km(lonlat, wgs84()), measured[:, 2]
         native[rows] = projection.from_km(xy[rows], layer.crs)
         return places.changed(xy=xy, native=native, area=area if area.any() else None)
+
+
+def _no_value(layer: Snapshot, field: str, marks: list[str]) -> str:
+    reason = tr("no value in field “{field}”").format(field=field)
+    if marks:
+        quoted = listing([f"“{mark.strip()}”" for mark in marks])
+        reason += tr(", or a mark for no data ({marks})").format(marks=quoted)
+    if layer.is_joined(field):
+        reason += tr(", as when the join finds no row with exactly the same key")
+    return reason

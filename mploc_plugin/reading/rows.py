@@ -4,19 +4,27 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Callable, TypeVar
 
 import numpy as np
 from osgeo import gdal, ogr
 from qgis.core import QgsFeatureRequest, QgsFields, QgsGeometry
-from qgis.PyQt.QtCore import QVariant
+from qgis.PyQt.QtCore import QMetaType, QVariant
 
+from ..compat import gdal_returning_errors
 from ..core import Cancelled
+from .coordinates import as_shapes
 from .snapshot import Snapshot
+from .tags import tag
 
 BATCH = 1000  # features between two looks at Cancel
-PLAIN_TYPES = (QVariant.Int, QVariant.LongLong, QVariant.Double, QVariant.String)
+PLAIN_TYPES = (
+    QMetaType.Type.Int,
+    QMetaType.Type.LongLong,
+    QMetaType.Type.Double,
+    QMetaType.Type.QString,
+)
 
 T = TypeVar("T")
 
@@ -32,6 +40,14 @@ class Rows:
 
     def __len__(self) -> int:
         return len(self.fids)
+
+    def take(self, mask: np.ndarray) -> Rows:
+        def some(column: Any) -> Any:
+            is_array = isinstance(column, np.ndarray)
+            return column[mask] if is_array else list(itertools.compress(column, mask))
+
+        columns = {field: some(column) for field, column in self.columns.items()}
+        return Rows(self.layer, self.fids[mask], columns, some(self.shapes))
 
     def geometry(self, row: int) -> QgsGeometry:
         geometry = QgsGeometry()
@@ -57,9 +73,21 @@ def plain(value: Any) -> Any:
 def read_rows(
     layer: Snapshot, fields: Sequence[str], geometry: bool, cancelled: Callable[[], bool]
 ) -> Rows:
-    indices = {field: layer.field_index(field) for field in fields}
-    rows = _read_in_bulk(layer, indices, geometry, cancelled)
-    return rows if rows is not None else _read_features(layer, indices, geometry, cancelled)
+    """The columns of `fields`, also of those that are tags, and for a table the points it lists."""
+    axes = layer.coordinates[:2] if geometry and layer.coordinates else ()
+    indices = {field: layer.field_index(field) for field in (*fields, *axes)}
+    stored = {field: index for field, index in indices.items() if index >= 0}
+    packed = layer.fields.at(layer.tags).name() if layer.tags >= 0 else ""
+    if packed and len(stored) < len(indices):
+        stored[packed] = layer.tags
+    source = (layer, stored, geometry and not axes, cancelled)
+    rows = _read_in_bulk(*source) or _read_features(*source)
+    columns = rows.columns
+    for field in indices.keys() - stored.keys():
+        columns[field] = [tag(t, field) for t in columns[packed]] if packed else [None] * len(rows)
+    if layer.coordinates and axes:
+        rows = replace(rows, shapes=as_shapes(layer.coordinates.read(*map(columns.get, axes))))
+    return replace(rows, columns={field: columns[field] for field in fields})
 
 
 def _read_features(
@@ -95,11 +123,12 @@ def _read_features(
     )
 
 
+@gdal_returning_errors()
 def _mixed_column(layer: Snapshot, index: int, cancelled: Callable[[], bool]) -> dict[int, str]:
     """By feature id, a GeoJSON column of both numbers and text, which QGIS reads as all NULL."""
     field = layer.fields.at(index)
     stored = layer.fields.fieldOrigin(index) == QgsFields.FieldOrigin.OriginProvider
-    if not (stored and layer.is_saved_geojson and field.type() == QVariant.Map):
+    if not (stored and layer.is_saved_geojson and field.type() == QMetaType.Type.QVariantMap):
         return {}
     dataset = gdal.OpenEx(layer.path, gdal.OF_VECTOR | gdal.OF_READONLY)
     return {
@@ -108,6 +137,7 @@ def _mixed_column(layer: Snapshot, index: int, cancelled: Callable[[], bool]) ->
     }
 
 
+@gdal_returning_errors()
 def _read_in_bulk(
     layer: Snapshot, indices: dict[str, int], geometry: bool, cancelled: Callable[[], bool]
 ) -> Rows | None:

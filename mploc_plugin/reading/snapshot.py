@@ -4,29 +4,28 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from qgis.core import (
-    QgsDataSourceUri,
+    QgsCoordinateReferenceSystem,
     QgsExpressionContext,
     QgsExpressionContextUtils,
     QgsFeature,
     QgsFeatureRequest,
     QgsFields,
-    QgsProcessingAlgorithm,
-    QgsProcessingContext,
-    QgsProcessingFeatureSourceDefinition,
-    QgsProperty,
     QgsProviderRegistry,
+    QgsReferencedRectangle,
     QgsVectorLayer,
     QgsVectorLayerFeatureSource,
     QgsWkbTypes,
 )
 
 from ..i18n import tr
-from .problems import LayerError, listing
+from .coordinates import Coordinates
+from .problems import LayerError, Remark, listing
+from .tags import OTHER_TAGS
 from .text import as_it_looks
 from .text_files import TextFile, guessed_decimals
 
@@ -60,14 +59,22 @@ class Snapshot:
         self._expression = expression
         self._by_position = False
         self._source = QgsVectorLayerFeatureSource(layer)
+        self._kept: list[QgsFeature] | None = None
+        self.storage = layer.storageType()
+        # The field with OpenStreetMap's further tags, each of which can be read as a field; or -1.
+        self.tags = max(map(self.fields.lookupField, OTHER_TAGS))
+        self.may_lack_fields = False  # if so, a field that it lacks reads as NULL
+        self.coordinates: Coordinates | None = None  # the fields that stand in for a geometry
+        self.window: QgsReferencedRectangle | None = None  # places outside it do not count
+        self.remarks: list[Remark] = []  # on how it was opened, for whoever reads it
 
         # At most this many; -1 if the provider cannot tell.
         self.count = layer.featureCount() if self.selection is None else len(self.selection)
         if self._limit is not None:
             self.count = min(self.count, self._limit)
 
-        uri = _decoded(layer)
-        joined = [_decoded(join.joinLayer()) for join in layer.vectorJoins() if join.joinLayer()]
+        uri = decoded(layer)
+        joined = [decoded(join.joinLayer()) for join in layer.vectorJoins() if join.joinLayer()]
         # The (file, table) pairs that it is read from, its own first. No output may go there.
         self.files = [(u.get("path") or "", u.get("layerName") or "") for u in (uri, *joined)]
         self.path, self.table = self.files[0]
@@ -83,15 +90,35 @@ class Snapshot:
         self.guessed_decimals = guessed_decimals(layer)
         self.is_whole = not (layer.isEditable() or self.filtered or selected_only or limit >= 0)
         self.is_whole_file = self.is_whole and layer.providerType() == "ogr"
-        self.is_saved_geojson = layer.storageType() == "GeoJSON" and not layer.isModified()
+        self.is_saved_geojson = self.storage == "GeoJSON" and not layer.isModified()
         self.is_plain_geopackage = (
             self.is_whole_file
-            and layer.storageType() == "GPKG"
+            and self.storage == "GPKG"
             and {key for key, value in uri.items() if value} <= {"path", "layerName"}
         )
 
+    def mended_from(self, original: QgsVectorLayer, remarks: Iterable[Remark]) -> None:
+        """Marks it as a mended copy. The original is the input that no output may replace."""
+        self.source = original.source()
+        self.files = [(decoded(original)["path"], "")]
+        self.remarks += remarks
+        if original.crs().isValid():
+            self.crs = original.crs()
+
+    def place_by(self, coordinates: Coordinates, crs: QgsCoordinateReferenceSystem) -> None:
+        self.coordinates, self.crs = coordinates, crs
+        self.wkb_type = QgsWkbTypes.Type.Point
+        self.geometry_type = QgsWkbTypes.geometryType(self.wkb_type)
+
+    def keep(self, features: list[QgsFeature]) -> None:
+        """Narrows it to some of its features, which later passes then find in memory."""
+        self._kept, self.count = features, len(features)
+        self.is_whole = self.is_whole_file = self.is_plain_geopackage = False
+
     def features(self, request: QgsFeatureRequest | None = None) -> Iterator[QgsFeature]:
         """The features. `request` may choose attributes and flags, but not filter."""
+        if self._kept is not None:
+            return map(QgsFeature, self._kept)
         request = QgsFeatureRequest(request) if request else QgsFeatureRequest()
         if self._expression:
             request.setFilterExpression(self._expression)
@@ -116,10 +143,13 @@ class Snapshot:
         return LayerError(self.parameter, self.about(message))
 
     def field_index(self, field: str) -> int:
+        """-1 for a field that is a tag, or that it may lack."""
         names, index = self.fields.names(), self.fields.lookupField(field)
         alike = [i for i, name in enumerate(names) if as_it_looks(name) == as_it_looks(field)]
         if index >= 0 or len(alike) == 1:
             return index if index >= 0 else alike[0]
+        if self.tags >= 0 or self.may_lack_fields:
+            return -1
         message = tr("there is no field “{field}”. Choose one of: {fields}.").format(
             field=field, fields=listing(names, 20) or tr("(it has none)")
         )
@@ -133,7 +163,12 @@ class Snapshot:
         raise self.error(message)
 
     def is_joined(self, field: str) -> bool:
-        return self.fields.fieldOrigin(self.field_index(field)) == QgsFields.FieldOrigin.OriginJoin
+        index = self.field_index(field)
+        return index >= 0 and self.fields.fieldOrigin(index) == QgsFields.FieldOrigin.OriginJoin
+
+    def outside_error(self) -> LayerError:
+        message = tr("none of it lies within “Demand only within”. Check that extent and its CRS.")
+        return LayerError("DEMAND_EXTENT", self.about(message))
 
     def empty_error(self) -> LayerError:
         if self.selection is not None and not self.selection:
@@ -157,35 +192,5 @@ def _with_id(feature: QgsFeature, fid: int) -> QgsFeature:
     return feature
 
 
-def _decoded(layer: QgsVectorLayer) -> dict[str, Any]:
+def decoded(layer: QgsVectorLayer) -> dict[str, Any]:
     return QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
-
-
-def take_snapshot(
-    algorithm: QgsProcessingAlgorithm,
-    parameters: dict[str, Any],
-    name: str,
-    context: QgsProcessingContext,
-) -> Snapshot | None:
-    """The layer given for a feature source parameter, or None if none was given."""
-    value = parameters.get(name)
-    options: tuple[Any, ...] = ()
-    if isinstance(value, QgsProcessingFeatureSourceDefinition):
-        expression = getattr(value, "filterExpression", "")  # QGIS 3.32 and later
-        options = (value.selectedFeaturesOnly, value.featureLimit, expression)
-        value = value.source
-    if isinstance(value, QgsProperty):
-        value = value.valueAsString(context.expressionContext(), "")[0]
-    if not isinstance(value, QgsVectorLayer) and not value:
-        return None
-    layer = algorithm.parameterAsVectorLayer({name: value}, name, context)
-    if layer is None or not layer.isValid():
-        given = value.name() if isinstance(value, QgsVectorLayer) else str(value)
-        message = tr(
-            "QGIS cannot open “{layer}”, given for “{input}”. Check that it exists. A text file "
-            "should be saved as UTF-8, and a table have its column names on the first line."
-        )
-        label = algorithm.parameterDefinition(name).description()
-        given = QgsDataSourceUri.removePassword(given)
-        raise LayerError(name, message.format(layer=given, input=label))
-    return Snapshot(layer, name, *options)

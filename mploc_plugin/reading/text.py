@@ -18,6 +18,11 @@ def as_it_looks(text: str) -> str:
     return " ".join(text.split())
 
 
+def letters(text: str) -> str:
+    """Only the letters and digits, in lower case and without accents."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text).casefold()))
+
+
 def encoding_problem(texts: Iterable[tuple[int, str | None]]) -> str:
     """A warning if any text, given with its feature id, holds a letter that QGIS could not read."""
     garbled = {fid: text for fid, text in texts if text and "\N{REPLACEMENT CHARACTER}" in text}

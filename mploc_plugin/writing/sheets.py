@@ -17,8 +17,9 @@ from qgis.core import (
     QgsPointXY,
     QgsWkbTypes,
 )
-from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, Qt, QTime, QVariant
+from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, QMetaType, Qt, QTime, QVariant
 
+from ..compat import new_field
 from ..i18n import tr
 from ..reading import Places, Snapshot
 from ..reading.places import NO_LAYER
@@ -28,8 +29,14 @@ Columns = Mapping[str, Any]  # name: one value per feature
 NAME_LENGTH = 10  # a Shapefile's limit
 # What databases call their key and geometry. The keys of two input layers would collide.
 RESERVED = ("fid", "geom", "geometry")
-NUMERIC = (QVariant.Int, QVariant.LongLong, QVariant.Double)
-PORTABLE = (*NUMERIC, QVariant.String, QVariant.Bool, QVariant.Date, QVariant.DateTime)
+NUMERIC = (QMetaType.Type.Int, QMetaType.Type.LongLong, QMetaType.Type.Double)
+PORTABLE = (
+    *NUMERIC,
+    QMetaType.Type.QString,
+    QMetaType.Type.Bool,
+    QMetaType.Type.QDate,
+    QMetaType.Type.QDateTime,
+)
 
 
 @dataclass(frozen=True)
@@ -76,7 +83,8 @@ def point_sheet(
 def shape_sheet(columns: Columns, places: Places) -> Sheet:
     """The features of one layer, with their own geometry and attributes."""
     (layer,) = places.layers
-    if _mixes_points_and_polygons(places):  # which few formats can hold in one layer
+    # Few formats can hold points and polygons in one layer.
+    if layer.coordinates or _mixes_points_and_polygons(places):
         return point_sheet(columns, places.native, layer.crs, places)
     fields, values = _own_columns(columns)
     inherited = _Inherited(fields, places.layers)
@@ -112,24 +120,24 @@ def _own_columns(columns: Columns) -> tuple[QgsFields, list[list[Any]]]:
     for name, column in columns.items():
         values = column.tolist() if isinstance(column, np.ndarray) else list(column)
         kind = _field_type(column, values)
-        if kind == QVariant.Double:
+        if kind == QMetaType.Type.Double:
             values = [None if v is None or v != v else float(v) for v in values]
-        elif kind == QVariant.LongLong:
+        elif kind == QMetaType.Type.LongLong:
             values = [None if v is None else int(v) for v in values]
-        fields.append(QgsField(name, kind))
+        fields.append(new_field(name, kind))
         lists.append(values)
     return fields, [list(row) for row in zip(*lists)]
 
 
 def _field_type(column: Any, values: list[Any]) -> Any:
     if isinstance(column, np.ndarray) and column.dtype.kind in "fiub":
-        return QVariant.Double if column.dtype.kind == "f" else QVariant.LongLong
+        return QMetaType.Type.Double if column.dtype.kind == "f" else QMetaType.Type.LongLong
     kinds = set(map(type, values)) - {type(None)}
     if kinds and all(issubclass(kind, (int, np.integer, np.bool_)) for kind in kinds):
-        return QVariant.LongLong
+        return QMetaType.Type.LongLong
     if kinds and all(issubclass(kind, (int, float, np.number)) for kind in kinds):
-        return QVariant.Double
-    return QVariant.String
+        return QMetaType.Type.Double
+    return QMetaType.Type.QString
 
 
 def _features_of(places: Places) -> Iterator[tuple[int, int, QgsFeature]]:
@@ -198,17 +206,17 @@ def _common(first: QgsField, second: QgsField) -> QgsField:
     """A field that any format can hold, for the values of both, without their constraints."""
     kinds = {first.type(), second.type()}
     if len(kinds) == 1 and first.type() in PORTABLE:
-        return QgsField(first.name(), first.type())
+        return new_field(first.name(), first.type())
     if kinds <= set(NUMERIC):
-        kind = QVariant.Double if QVariant.Double in kinds else QVariant.LongLong
-        return QgsField(first.name(), kind)
-    return QgsField(first.name(), QVariant.String)
+        kind = QMetaType.Type.Double if QMetaType.Type.Double in kinds else QMetaType.Type.LongLong
+        return new_field(first.name(), kind)
+    return new_field(first.name(), QMetaType.Type.QString)
 
 
 def _converted(value: Any, field: QgsField) -> Any:
-    if field.type() == QVariant.Double:
+    if field.type() == QMetaType.Type.Double:
         return float(value)
-    if field.type() != QVariant.String:
+    if field.type() != QMetaType.Type.QString:
         return value
     if isinstance(value, (list, dict)):
         return json.dumps(value, ensure_ascii=False, default=_as_text)

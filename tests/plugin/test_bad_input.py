@@ -82,7 +82,7 @@ def test_impossible_weights(refused, sample, value):
 @pytest.mark.parametrize(
     ("first", "parts"),
     [
-        (["1", "n/a"], ["“n/a”", "id 2", "not a number"]),
+        (["1", "many"], ["“many”", "id 2", "not a number"]),
         (["1.200", "5"], ["“1.200”", "id 1", "NUMBER_FORMAT"]),
         (["1.5", "2,5"], ["“1.5”", "“2,5”", "mixes"]),
     ],
@@ -109,7 +109,7 @@ def test_nothing_to_read(refused, sample, make_layer):
 
 def test_wrong_kinds_of_geometry(refused, warned, sample):
     table = sample.demand(shapes=[None] * 40, kind="None")
-    says(refused(DEMAND=table), "without geometry", "Create points layer from table")
+    says(refused(DEMAND=table), "without geometry", "“lon” and “lat”")
     lines = sample.demand(shapes=["LineString (0 0, 1 1)"] * 40, kind="LineString")
     says(refused(DEMAND=lines), "lines", "Centroids")
     says(refused(REGION=sample.clusters()), "“malls”", "polygons")
