@@ -45,7 +45,8 @@ class Job(QObject):
         sip.transferto(self, self)
         self.algorithm, self.context, self.feedback = algorithm, new_context(), RunFeedback()
         self.parameters = {**parameters, "REPORT": TEMPORARY}
-        for name in LAYERS:
+        ticked = [n for n in parameters if algorithm.parameterDefinition(n).type() == "sink"]
+        for name in (*LAYERS, *ticked):
             output = QgsProcessingOutputLayerDefinition(TEMPORARY, self.context.project())
             self.parameters[name] = output
         self.running = self._released = False

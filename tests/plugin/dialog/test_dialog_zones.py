@@ -1,0 +1,28 @@
+from dialog_user import result_groups
+
+from mploc_plugin.dialog.commands import shell_command
+
+
+def test_ticked_outputs_arrive_styled_and_are_remembered(user):
+    assert "ZONE_STORES" not in user.form.parameters()
+    for key in ("TRADE_ZONES", "PROBABILITIES", "FLOW_LINES"):
+        user.form[key].box.setChecked(True)
+    user.pick(ZONE_STORES="All stores", PRIMARY_LEVEL=60)
+    assert user.run()
+    (group,) = result_groups()
+    assert {node.name(): node.itemVisibilityChecked() for node in group.children()} == {
+        "New stores": True,
+        "Stores": True,
+        "Trade zones": True,
+        "Flow lines": True,
+        "Probability of shopping there": True,
+        "Trade areas": False,
+    }
+    zones = group.children()[2].layer()
+    assert zones.featureCount() == 2 * group.children()[1].layer().featureCount()
+    assert {feature["level"] for feature in zones.getFeatures()} == {0.6, 0.8}
+    state = user.form.state()
+    user.form.restore(state)
+    assert user.form.state() == state and state["FLOW_LINES"] is True
+    command = shell_command(user.dialog.algorithm, user.form.parameters(), windows=False)
+    assert "FLOW_LINES=flow_lines.gpkg" in command
