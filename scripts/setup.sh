@@ -42,7 +42,7 @@ pip_install() {
 if [[ ${1:-} == core ]]; then
     python3 -c 'import ensurepip' 2>/dev/null || install_packages python3-venv
     [[ -x .venv-core/bin/pip ]] || python3 -m venv .venv-core
-    pip_install .venv-core numpy scipy shapely numba 'dask[distributed]' tqdm threadpoolctl \
+    pip_install .venv-core numpy scipy shapely numba 'dask[distributed]' tqdm threadpoolctl networkx \
         'pytest>=9' pytest-timeout
     exit
 fi

@@ -18,13 +18,16 @@ class CostTable:
 
     Row r says that going from `origins[r]` to `destinations[r]` costs `costs[r]`; NaN or infinity
     means that there is no way. The model asks for home -> store, home -> cluster and
-    store -> cluster.
+    store -> cluster. The way home has its own row, or else costs the same as the way out. If homes
+    and stores are both numbered from 1, (2, 1) is not the way back of (1, 2): so rows are not
+    read as the way home from a place that has a home's id, or if an id costs anything to itself.
 
     per_distance: the cost of one unit of local distance, such as 2 minutes for a kilometre. It
         turns the area correction into a cost.
-    either_way: read each row in both directions, and average two that differ. Only for ids that
-        mean one place each: if homes and stores are both numbered from 1, (1, 2) is not (2, 1).
+    either_way: as `unique_ids`, but two directions that differ both cost their mean.
     missing: what a pair without a row is, an "error" or "unreachable".
+    unique_ids: each id means one place. A row then also serves the other direction, if that has
+        no row.
     """
 
     def __init__(
@@ -35,6 +38,8 @@ class CostTable:
         per_distance: float = 1.0,
         either_way: bool = False,
         missing: str = "error",
+        *,
+        unique_ids: bool = False,
     ) -> None:
         values = np.array(costs, dtype=float)
         if values.ndim != 1 or not len(origins) == len(destinations) == len(values) > 0:
@@ -44,7 +49,7 @@ class CostTable:
         if missing not in ("error", "unreachable"):
             raise InputError('missing must be "error" or "unreachable".')
         self.per_distance = float(per_distance)
-        self._either_way = either_way
+        self._either_way, self._unique_ids = either_way, unique_ids or either_way
         self._missing = missing
 
         self._codes: dict[str, int] = {}
@@ -57,6 +62,7 @@ class CostTable:
         values[np.isnan(values)] = np.inf
         self._keys, first, pair = np.unique(keys, return_index=True, return_inverse=True)
         self._values = values[first]
+        self._numbered_alike = bool(((start == end) & (values > 0)).any())
         for wrong, fault in (
             (values < 0, "have a negative cost"),
             (~np.isclose(values, self._values[pair]), "repeat a pair with another cost"),
@@ -84,6 +90,17 @@ class CostTable:
         costs[absent] = np.inf
         return costs
 
+    def back(self, homes: Located, places: Located) -> np.ndarray | None:
+        """(len(homes), len(places)) costs of the way home; None if they equal the way out."""
+        if self._either_way or (self._numbered_alike and not self._unique_ids):
+            return None
+        out, home_ids, ids = self.between(homes, places), homes.ids or (), places.ids or ()
+        home = self.look_up(ids, home_ids).T
+        if not self._unique_ids:
+            home[:, np.isin(self._encode(ids), self._encode(home_ids))] = np.nan
+        home = np.where(np.isnan(home), out, home)
+        return None if np.array_equal(home, out) else home
+
     def look_up(self, origins: Sequence[str], destinations: Sequence[str]) -> np.ndarray:
         """As `between`, but by ids, and NaN for a pair without a row."""
         start, end = self._encode(origins)[:, None], self._encode(destinations)[None, :]
@@ -92,10 +109,11 @@ class CostTable:
         for first in range(0, len(origins), step):
             some = start[first : first + step]
             there = self._find(self._key(some, end))
-            if self._either_way:
+            if self._unique_ids:
                 back = self._find(self._key(end, some))
                 there = np.where(np.isnan(there), back, there)
-                there = np.where(np.isnan(back), there, (there + back) / 2)
+                if self._either_way:
+                    there = np.where(np.isnan(back), there, (there + back) / 2)
                 there[np.isnan(there) & (some == end) & (some != self._absent)] = 0.0
             costs[first : first + step] = there
         return costs

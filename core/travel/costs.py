@@ -15,7 +15,17 @@ class Located(Protocol):
 
 
 class TravelCosts(Protocol):
-    """Costs that replace straight lines on all three legs of a trip."""
+    """Costs that replace straight lines. A trip is the sum of its legs.
+
+    The model asks `between` for home → store, home → cluster and store → cluster. A source may
+    also have either of two more methods:
+
+    `back(homes, places)` gives the (homes, places) costs from each place to each home, or None if
+    they equal the way out. A single trip is then out + back, and a tour is home → store,
+    store → cluster and cluster → home.
+
+    `serving(homes, stores)` gives the source that a market with these places is to use.
+    """
 
     @property
     def per_distance(self) -> float:

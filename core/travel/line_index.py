@@ -59,6 +59,18 @@ class LineIndex:
         close = distance <= radius
         return point[close], segment[close], along[close]
 
+    def within(self, centre: np.ndarray, radius: float) -> tuple[np.ndarray, np.ndarray]:
+        """The starts and ends of the parts of segments that lie inside a circle."""
+        segment = np.unique(self.owner[self.tree.query_ball_point(centre, self.reach + radius)])
+        start, step = self.start[segment], self.step[segment]
+        square = (step * step).sum(axis=1)
+        foot = ((centre - start) * step).sum(axis=1) / square
+        aside = ((start + foot[:, None] * step - centre) ** 2).sum(axis=1)
+        half = np.sqrt((radius**2 - aside).clip(min=0) / square)
+        low, high = (foot - half).clip(0, 1)[:, None], (foot + half).clip(0, 1)[:, None]
+        inside = (low < high)[:, 0]
+        return (start + low * step)[inside], (start + high * step)[inside]
+
     def project(self, xy: np.ndarray, segment: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The fraction along `segment` of its point nearest to `xy`, and the distance to it."""
         offset, step = xy - self.start[segment], self.step[segment]

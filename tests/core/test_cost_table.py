@@ -91,3 +91,18 @@ def test_san_francisco_equals_enumeration(shared):
         shares[chosen] = np.average(own / (own + pull[:, [0, 5, 9]].sum(axis=1)), weights=people)
     assert tuple(sorted(free[i] for i in plan.candidates)) == max(shares, key=shares.get)
     assert plan.share == pytest.approx(max(shares.values()), abs=1e-12)
+
+
+def test_the_way_home_has_its_own_row_or_costs_the_same():
+    rows = (["a", "x", "a", "y"], ["x", "a", "y", "b"], [1, 5, 2, 7])
+    assert CostTable(*rows).back(named("a"), named("x", "y")).tolist() == [[5, 2]]
+    assert CostTable(*rows).back(named("a"), named("y")) is None
+    assert CostTable(*rows, either_way=True).back(named("a"), named("x")) is None
+    assert CostTable(*rows, unique_ids=True).between(named("b"), named("y")) == 7
+
+
+def test_rows_of_places_numbered_alike_are_not_the_way_home():
+    rows, both = (list("1122"), list("1212"), [0, 2, 3, 0]), named("1", "2")
+    assert CostTable(*rows).back(both, both) is None
+    assert CostTable(*rows[:2], [1, 2, 3, 4]).back(named("1"), named("2")) is None
+    assert CostTable(*rows, unique_ids=True).back(both, both).tolist() == [[0, 3], [2, 0]]
