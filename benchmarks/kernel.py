@@ -13,7 +13,7 @@ from mploc_plugin.core import benchmark_market
 from mploc_plugin.core.kernels.loading import backend
 from mploc_plugin.core.kernels.simd import LANES, splat, sqrt, total
 from mploc_plugin.core.model.pulls import NO_MATRIX
-from mploc_plugin.core.problem.objective import Level
+from mploc_plugin.core.problem.objective import Objective
 from mploc_plugin.core.runtime.control import Control
 
 from .timing import DECAYS, machine, row, timed
@@ -68,7 +68,7 @@ def _vector_part(kernel) -> str:
 def evaluation(decay: str) -> Callable[[], float]:
     """One call of the kernel, at random sites."""
     with Control() as control:
-        rows = Level.full(benchmark_market(N, decay, 0.6), control).rows
+        rows = Objective.full(benchmark_market(N, decay, 0.6), control).blocks
     sites, nearest = np.random.default_rng(0).uniform(0, 10, (P, 2)), np.zeros((P, 2), np.int64)
     arguments = (
         rows,

@@ -13,14 +13,14 @@ from numpy.typing import ArrayLike
 from ..kernels.loading import backend
 from ..model.market import Market
 from ..model.points import Points
-from ..problem.objective import Level
-from ..problem.statement import Task
+from ..problem.objective import Objective
+from ..problem.statement import Problem
 from ..proof.tree import Tree
 from ..runtime.arrays import whole
 from ..runtime.control import Control, IsCancelled, Progress
 from ..runtime.errors import InputError
 from ..search.dense import EFFORTS, Effort, Search
-from ..search.iterated import Layout
+from ..search.iterated import Solution
 from ..search.multistart import multistart
 from .evaluate import evaluate
 from .plan import Plan, stacking_notes
@@ -43,9 +43,9 @@ def check_one_size(options: dict[str, Any]) -> None:
         raise InputError("The number of stores varies here: give one attractiveness for all.")
 
 
-def plan_of(task: Task, best: Layout, market: Market, control: Control) -> Plan:
+def plan_of(problem: Problem, best: Solution, market: Market, control: Control) -> Plan:
     """The plan with these new stores in `market`, evaluated exactly."""
-    stores, picks = task.stores(best.sites, best.picks), best.picks
+    stores, picks = problem.stores(best.sites, best.picks), best.picks
     result = evaluate(market, stores, control.threads)
     at_cluster = result.at_cluster
     control.report(1.0, result.share)
@@ -56,8 +56,10 @@ def plan_of(task: Task, best: Layout, market: Market, control: Control) -> Plan:
         status=control.status,
         at_cluster=at_cluster,
         closed=np.empty(0, np.int64),
-        candidates=None if task.free or not task.p else task.listed_at[picks],
-        notes=stacking_notes(stores.xy, at_cluster, 1e-4 * task.ground.size) if task.free else (),
+        candidates=None if problem.free or not problem.p else problem.listed_at[picks],
+        notes=stacking_notes(stores.xy, at_cluster, 1e-4 * problem.siting.size)
+        if problem.free
+        else (),
     )
 
 
@@ -89,27 +91,27 @@ def locate(
     how_hard, starts = effort_named(effort), whole(starts, "The number of starts", 1)
     if method not in ("search", "multistart"):
         raise InputError(f'The method must be "search" or "multistart", not {method!r}.')
-    task = Task(market, p, attractiveness, region, candidates, min_spacing)
+    problem = Problem(market, p, attractiveness, region, candidates, min_spacing)
     backend()  # compiling does not count against the time limit
     with Control(threads, executor, progress, cancelled, time_limit, PATIENCE_SECONDS) as control:
         deadline = control.deadline
         if prove:  # the search may use half the time
             control.deadline, control.extent = deadline - 0.5 * min(control.seconds_left, 1e9), 0.2
         if method == "search":
-            search = Search(task, how_hard, control)
-            best, table = search.run(seed), search.problem.table
+            search = Search(problem, how_hard, control)
+            best, table = search.run(seed), search.space.table
             promising = table.xy[table.order]
         else:
-            best, promising = multistart(task, starts, seed, control), np.empty((0, 2))
+            best, promising = multistart(problem, starts, seed, control), np.empty((0, 2))
         if not prove:
-            return plan_of(task, best, market, control)
-        usual = _PROOF_SECONDS_FREE if task.free and p > 1 else _PROOF_SECONDS
+            return plan_of(problem, best, market, control)
+        usual = _PROOF_SECONDS_FREE if problem.free and p > 1 else _PROOF_SECONDS
         control.resume(usual if time_limit is None else deadline - time.monotonic())
         control.extent = 1.0
         control.stage(1.0)
-        tree = Tree(task, Level.full(market, control), best, promising, control)
+        tree = Tree(problem, Objective.full(market, control), best, promising, control)
         bound = tree.prove()
         if control.status == "time_limit" and (tree.closed or time_limit is None):
             control.status = "complete"
-        plan = plan_of(task, tree.best, market, control)
+        plan = plan_of(problem, tree.best, market, control)
         return replace(plan, upper_bound=min(max(plan.share_before + bound, plan.share), 1.0))

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from ..model.market import Market
 from ..model.points import Points, as_points
-from ..problem.objective import Level
+from ..problem.objective import Objective
 from ..runtime.arrays import Floats, number
 from ..runtime.control import Control, IsCancelled, Progress
 from ..runtime.errors import Cancelled
@@ -29,9 +29,9 @@ def opportunity(
     size = 1.0 if sites.has_weight else number(given, "The new store's attractiveness")
     with Control(threads, None, progress, cancelled) as control:
         control.stage(0.1)
-        level = Level.full(market, control)
+        objective = Objective.full(market, control)
         control.stage(1.0)
-        gains = screen(level, level.pulls.place(sites), size, control)
+        gains = screen(objective, objective.pulls.place(sites), size, control)
         if control.stopped():
             raise Cancelled
         control.report(1.0)

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from ..kernels.loading import backend
 from ..model.market import Market
 from ..model.points import Points
-from ..problem.objective import Level
-from ..problem.statement import Task
+from ..problem.objective import Objective
+from ..problem.statement import Problem
 from ..runtime.arrays import each, whole
 from ..runtime.control import Control, IsCancelled, Progress
 from ..runtime.errors import InputError
@@ -59,11 +59,13 @@ def restructure(
     backend()
     with Control(threads, executor, progress, cancelled, time_limit, PATIENCE_SECONDS) as control:
         control.stage(0.1)
-        today = Level.full(market, control).base
+        today = Objective.full(market, control).base
         rest = market.replace(chain=chain.take(stays))
-        task = Task(rest, p, size, region, candidates, min_spacing, chain.take(may_close), close)
-        best = Search(task, how_hard, control).run(seed)
+        problem = Problem(
+            rest, p, size, region, candidates, min_spacing, chain.take(may_close), close
+        )
+        best = Search(problem, how_hard, control).run(seed)
         stays[may_close[best.is_open]] = True
         after = market.replace(chain=chain.take(stays))
-        plan = plan_of(task, best, after, control)
+        plan = plan_of(problem, best, after, control)
     return replace(plan, share_before=today, closed=np.flatnonzero(~stays))

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..kernels.loading import backend
 from ..model.market import Market
-from ..problem.objective import Level
+from ..problem.objective import Objective
 from ..runtime.arrays import Flags, each, whole
 from ..runtime.control import Control
 from ..runtime.errors import Cancelled, InputError
@@ -64,7 +64,7 @@ def sweep(
         options["threads"] = max(1, control.threads // len(jobs))
         market = market.replace(multipurpose=mixes[-1])
         control.stage(0.05)
-        Level.full(market, control)  # once, for all the jobs in this process
+        Objective.full(market, control)  # once, for all the jobs in this process
         control.stage(1.0)
         with Shared((market, options), control) as shared:
             plans = dict(zip(jobs, shared.run(_sweep_job, jobs)))

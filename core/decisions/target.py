@@ -10,7 +10,7 @@ import numpy as np
 from ..kernels.loading import backend
 from ..model.market import Market
 from ..model.points import NOWHERE
-from ..problem.objective import Level
+from ..problem.objective import Objective
 from ..problem.statement import NoRoom
 from ..runtime.arrays import number, whole
 from ..runtime.control import Control
@@ -37,7 +37,7 @@ def fewest_stores(
         options.get("threads"), None, progress, cancelled, time_limit, PATIENCE_SECONDS
     ) as control:
         control.stage(0.1)
-        today, none = Level.full(market, control).base, np.empty(0, np.int64)
+        today, none = Objective.full(market, control).base, np.empty(0, np.int64)
         short = Plan(NOWHERE, today, today, "complete", none, none)
         enough = short if today >= target else None
 

@@ -1,4 +1,4 @@
-"""The local solver: L-BFGS that knows about cones and fences.
+"""The local solver: L-BFGS that knows about cones and constraints.
 
 The gain has a cone on every cluster and on every uncorrected demand point. Plain quasi-Newton
 steps crawl towards such a tip and never arrive. Here a store jumps onto the nearest tip when the
@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..runtime.arrays import Flags, Floats, Indices, Singles
-from .fence import allows, confine
+from .constraints import allows, confine
 from .lanes import COMPILED, helper, kernel, maximum, minimum, remote, zeros
-from .layout import POWER, Fence, Rows
+from .layout import POWER, Blocks, Constraints
 
 if COMPILED or TYPE_CHECKING:
     from .slopes import gain_and_slopes
@@ -36,8 +36,8 @@ _GX, _GY, _SMOOTH, _ACROSS, _EX, _EY, _TIP_X, _TIP_Y = range(8)
 
 
 @helper
-def _find_nearest(rows: Rows, sites: Floats, nearest: Indices) -> None:
-    kinks, clusters = rows.kinks, rows.clusters
+def _find_nearest(blocks: Blocks, sites: Floats, nearest: Indices) -> None:
+    kinks, clusters = blocks.kinks, blocks.clusters
     for j in range(len(sites)):
         x, y, least = sites[j, 0], sites[j, 1], np.inf
         for c in range(clusters.shape[1]):
@@ -60,7 +60,7 @@ def _find_nearest(rows: Rows, sites: Floats, nearest: Indices) -> None:
 
 @helper
 def _model_cones(
-    rows: Rows, sites: Floats, nearest: Indices, slopes: Floats, model: Floats, roles: Indices
+    blocks: Blocks, sites: Floats, nearest: Indices, slopes: Floats, model: Floats, roles: Indices
 ) -> None:
     """Split each store's gradient into a smooth part and its sharpest cone."""
     for j in range(len(sites)):
@@ -69,7 +69,7 @@ def _model_cones(
         for column in range(_ACROSS, _TIP_Y + 1):
             model[j, column] = 0.0
         for kind in range(2):
-            tips, cone = rows.kinks if kind else rows.clusters, slopes[j, 3 + kind]
+            tips, cone = blocks.kinks if kind else blocks.clusters, slopes[j, 3 + kind]
             if tips.shape[1] == 0:
                 continue
             x, y = tips[0, nearest[j, kind]], tips[1, nearest[j, kind]]
@@ -77,7 +77,7 @@ def _model_cones(
             distance = np.sqrt(dx * dx + dy * dy)
             if distance == 0.0:
                 # Up to λ = 1 the peak on a demand point is a cusp, which has no slope to measure.
-                under += np.inf if kind and rows.mode == POWER and rows.lam <= 1.0 else cone
+                under += np.inf if kind and blocks.mode == POWER and blocks.lam <= 1.0 else cone
             elif cone / distance > model[j, _ACROSS]:
                 model[j, _ACROSS] = cone / distance
                 model[j, _EX], model[j, _EY] = dx / distance, dy / distance
@@ -94,16 +94,18 @@ def _model_cones(
 
 
 @helper
-def _press(fence: Fence, sites: Floats, model: Floats, pinned: Flags, force: Floats) -> float:
-    """Take from the gradient the `force` that fences bear, and return its largest part."""
+def _press(
+    limits: Constraints, sites: Floats, model: Floats, pinned: Flags, force: Floats
+) -> float:
+    """Take from the gradient the `force` that constraints bear, and return its largest part."""
     steepest = largest = 0.0
     for j in range(len(sites)):
         steepest = maximum(steepest, abs(model[j, _GX]) + abs(model[j, _GY]))
-    nudge = 1e3 * fence.margin / maximum(steepest, 1e-200)
+    nudge = 1e3 * limits.margin / maximum(steepest, 1e-200)
     for j in range(len(sites)):
         for k in range(2):
             force[j, k] = sites[j, k] + nudge * model[j, k]
-    confine(fence, force, pinned)
+    confine(limits, force, pinned)
     for j in range(len(sites)):
         for k in range(2):
             force[j, k] = (sites[j, k] + nudge * model[j, k] - force[j, k]) / nudge
@@ -114,7 +116,7 @@ def _press(fence: Fence, sites: Floats, model: Floats, pinned: Flags, force: Flo
 
 @helper
 def _choose_jumps(
-    fence: Fence, sites: Floats, model: Floats, stretch: float, roles: Indices
+    limits: Constraints, sites: Floats, model: Floats, stretch: float, roles: Indices
 ) -> None:
     for j in range(len(sites)):
         if roles[j] == _FREE and model[j, _ACROSS] > 0.0:
@@ -124,7 +126,7 @@ def _choose_jumps(
             stiffness = model[j, _ACROSS] + model[j, _SMOOTH] / stretch
             rest = (model[j, _GX] - stiffness * dx) ** 2 + (model[j, _GY] - stiffness * dy) ** 2
             if rest <= model[j, _ACROSS] ** 2 * (dx * dx + dy * dy) and allows(
-                fence, sites, j, x, y
+                limits, sites, j, x, y
             ):
                 roles[j] = _JUMPS
 
@@ -206,11 +208,11 @@ def _restretch(
 
 @kernel
 def climb(
-    rows: Rows,
-    fence: Fence,
+    blocks: Blocks,
+    limits: Constraints,
     sites: Floats,
     sizes: Floats,
-    held: Floats,
+    joint: Floats,
     tolerance: float,
     needed: float,
     steps: int,
@@ -230,18 +232,18 @@ def climb(
     trial, step = zeros((p, 2), np.float64), zeros((p, 2), np.float64)
     force, spare = zeros((p, 2), np.float64), zeros((_MEMORY, 2), np.float64)
     moves, changes = zeros((_MEMORY, p, 2), np.float64), zeros((_MEMORY, p, 2), np.float64)
-    fenced = len(fence.edges) > 0 or fence.spacing > 0.0
-    _find_nearest(rows, sites, nearest)
-    gain = _evaluate(rows, sites, sizes, held, nearest, slopes, columns[:0])
+    constrained = len(limits.edges) > 0 or limits.spacing > 0.0
+    _find_nearest(blocks, sites, nearest)
+    gain = _evaluate(blocks, sites, sizes, joint, nearest, slopes, columns[:0])
     pairs, stretch, pressure = 0, 2.0, 0.0
-    stepped, careful, recent, stride = False, False, 0.0, 0.5 * fence.spacing or np.inf
+    stepped, careful, recent, stride = False, False, 0.0, 0.5 * limits.spacing or np.inf
     for count in range(steps):
         if not careful:
-            _model_cones(rows, sites, nearest, slopes, model, roles)
+            _model_cones(blocks, sites, nearest, slopes, model, roles)
             for j in range(p):
                 pinned[j] = roles[j] == _PINNED
-            if fenced:
-                pressure = _press(fence, sites, model, pinned, force)
+            if constrained:
+                pressure = _press(limits, sites, model, pinned, force)
         if stepped:
             k = pairs % _MEMORY
             _add(roles, changes[k], -1.0, model)
@@ -251,7 +253,7 @@ def climb(
             stretch = _restretch(model, roles, stretch, moves[k], changes[k])
             pairs += 1
         if not careful:
-            _choose_jumps(fence, sites, model, stretch, roles)
+            _choose_jumps(limits, sites, model, stretch, roles)
         slope = _direct(sites, model, roles, stretch, moves, changes, pairs, spare, step)
         longest, jumps = 0.0, False
         for j in range(p):
@@ -259,16 +261,16 @@ def climb(
             jumps |= roles[j] == _JUMPS
         if stop[0] or (abs(slope) <= tolerance * gain and not jumps):
             break
-        # Against fences the model promises too much, so go by the last steps too.
+        # Against constraints the model promises too much, so go by the last steps too.
         promise = minimum(abs(slope), 3.0 * recent) if pressure and count > 3 else abs(slope)
         if count > 1 and gain + _HOPE * promise < needed:
             break
         length, stepped = minimum(1.0, stride / longest) if pressure * longest else 1.0, False
         for _ in range(_HALVINGS if slope >= 0.0 else 0):
-            # Leaning on the fences keeps a store against a curved one as it slides along.
+            # Leaning on the constraints keeps a store against a curved one as it slides along.
             lean = 0.15 * length * longest
-            if fence.spacing > 0.0:
-                lean = minimum(lean, 0.2 * fence.spacing)
+            if limits.spacing > 0.0:
+                lean = minimum(lean, 0.2 * limits.spacing)
             lean = lean / pressure if pressure > 0.0 else 0.0
             for j in range(p):
                 lands = roles[j] == _JUMPS and length == 1.0
@@ -277,9 +279,9 @@ def climb(
                     slid = sites[j, k] + length * step[j, k] + lean * force[j, k]
                     trial[j, k] = model[j, _TIP_X + k] if lands else slid
             shrink = 0.4
-            if not fenced or confine(fence, trial, pinned):
-                _find_nearest(rows, trial, nearest)
-                rise = _evaluate(rows, trial, sizes, held, nearest, slopes, columns[:0]) - gain
+            if not constrained or confine(limits, trial, pinned):
+                _find_nearest(blocks, trial, nearest)
+                rise = _evaluate(blocks, trial, sizes, joint, nearest, slopes, columns[:0]) - gain
                 if rise >= 1e-4 * length * slope - 1e-15 * gain:
                     gain, stepped, recent = gain + rise, True, 0.6 * recent + 0.4 * rise
                     stride = 2.0 * length * longest
@@ -301,5 +303,5 @@ def climb(
             for j in range(p):
                 roles[j] = _FREE if roles[j] == _JUMPS else roles[j]
     if len(columns) and gain >= needed:
-        _evaluate(rows, sites, sizes, held, nearest, slopes, columns)
+        _evaluate(blocks, sites, sizes, joint, nearest, slopes, columns)
     return gain

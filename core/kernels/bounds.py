@@ -1,10 +1,10 @@
 """The sums behind the upper bound; docs/proof.md has the argument and the notation.
 
-For any reference pulls V, the gain of a plan is at most Σ worth · θ², with θ = V / (1 + V), plus
-the sum of its stores' scores. A store's score is Σ worth · ψ(u) over its pulls u, where ψ follows
+For any reference pulls V, the gain of a plan is at most Σ weights · θ², with θ = V / (1 + V), plus
+the sum of its stores' scores. A store's score is Σ weights · ψ(u) over its pulls u, where ψ follows
 the tangent of u / (1 + u) at V up to V, and that curve itself beyond.
 
-`reference` is (3, rows): V, θ² and worth.
+`reference` is (3, rows): V, θ² and weights.
 """
 
 from __future__ import annotations
@@ -35,12 +35,12 @@ _ALL = 1e30
 
 @inlined
 def _psi(pull: Any, reference: Floats, i: int) -> tuple[Any, Any]:
-    """worth · ψ(pull), and its slope."""
+    """weights · ψ(pull), and its slope."""
     larger = maximum(pull, load(reference, 0, i))
     left = 1.0 / (larger + 1.0)
-    taken, worth = larger * left, load(reference, 2, i)
-    slope = left * left * worth
-    return slope * pull + (taken * taken - load(reference, 1, i)) * worth, slope
+    taken, weights = larger * left, load(reference, 2, i)
+    slope = left * left * weights
+    return slope * pull + (taken * taken - load(reference, 1, i)) * weights, slope
 
 
 @kernel

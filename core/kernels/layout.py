@@ -7,11 +7,11 @@ from typing import NamedTuple
 from ..runtime.arrays import Flags, Floats, Indices, Singles
 
 # Demand points are handled up to this many at a time; arrays over demand are padded to a multiple.
-BLOCK = 16
+CHUNK = 16
 
 
-def whole_blocks(count: int) -> int:
-    return -(-count // BLOCK) * BLOCK
+def whole_chunks(count: int) -> int:
+    return -(-count // CHUNK) * CHUNK
 
 
 # How the kernels compute decay. The first two are fast forms; the others work in logarithms.
@@ -26,10 +26,10 @@ UNREACHABLE = 1e140
 LARGEST_LOG = 300.0
 
 
-class Rows(NamedTuple):
+class Blocks(NamedTuple):
     """Demand as the kernels see it: one row for each kind of trip from each point.
 
-    The gain of new stores whose scaled pulls add up to V is Σ worth · V / (1 + V).
+    The gain of new stores whose scaled pulls add up to V is Σ weights · V / (1 + V).
     """
 
     mode: int
@@ -37,13 +37,13 @@ class Rows(NamedTuple):
     zero_trip: float  # formula.log_zero_trip
     place: Floats  # (3, n): x, y and the distance correction h
     scale: Floats  # (kinds, n): 1 / the pull already there; its logarithm in the last two modes
-    worth: Floats  # (kinds, n): the competitors' share of the whole market in this row
+    weights: Floats  # (kinds, n): the competitors' share of the whole market in this row
     clusters: Floats  # (3, m): x, y and attractiveness; m is even in SQUARE mode
-    home: Floats  # (n / BLOCK · m, BLOCK): cluster-to-home legs; empty if too large to keep
+    home: Floats  # (n / CHUNK · m, CHUNK): cluster-to-home legs; empty if too large to keep
     kinks: Floats  # (2, q): demand points with a cone on them, sorted by x
 
 
-class Fence(NamedTuple):
+class Constraints(NamedTuple):
     """Where a new store may stand."""
 
     edges: Floats  # (e, 4): the region's boundary, inside to the left; empty for anywhere
@@ -56,28 +56,28 @@ class Fence(NamedTuple):
 EDGES_PER_BOX = 32
 
 
-class Walker(NamedTuple):
-    """A walk's plan in hand, and its table of sites. Stores are the p new, then the closable."""
+class SearchState(NamedTuple):
+    """A run's plan in hand, and its table of sites. Stores are the p new, then the closable."""
 
     free: bool  # whether new stores may leave the table's sites
     spacing: float
-    worth: Floats  # (1, width)
+    weights: Floats  # (1, width)
     table: Singles  # (k, width) columns
     sites: Floats  # (k, 3): x, y and the gain of a lone store there, which no gain exceeds
     order: Indices  # the table's rows by that gain, falling
     stores: Floats  # (stores, 3): x, y and the factor on the store's column
-    bank: Singles  # (stores, width) columns
+    columns: Singles  # (stores, width) columns
     present: Flags  # (stores,)
     picks: Indices  # (p,) rows of the table
     moved: Flags  # (p,) since the plan was last accepted
-    counts: Indices  # the dice, entries read, and how many rows of `order` are promising
+    counts: Indices  # the random state, entries read, and how many rows of `order` are promising
     # Room to work in.
-    held: Floats  # (1, width)
+    joint: Floats  # (1, width)
     work: Singles  # (2, width)
     values: Floats  # (stores,)
 
 
-DICE, READS, PROMISING = 0, 1, 2
+RANDOM_STATE, READS, PROMISING = 0, 1, 2
 # A site that alone gains less than this part of a plan's weakest store cannot replace it, even
 # after climbing to its peak.
 PROMISE = 0.6

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..runtime.arrays import Flags, Singles
 from .lanes import LANES, helper, kernel, load, minimum, splat, store, total
-from .layout import DICE, PROMISING, READS, Walker
+from .layout import PROMISING, RANDOM_STATE, READS, SearchState
 from .picks import MOST_PULL, fill_losses
 
 # Gains in single precision that differ by less than this are equal.
@@ -14,15 +14,15 @@ _SAME = 1e-5
 
 
 @helper
-def roll(w: Walker) -> float:
+def uniform(s: SearchState) -> float:
     """Uniform between 0 and 1, from a generator small enough to need no state but a number."""
-    w.counts[DICE] = w.counts[DICE] * 48271 % 2147483647
-    return w.counts[DICE] / 2147483647.0
+    s.counts[RANDOM_STATE] = s.counts[RANDOM_STATE] * 48271 % 2147483647
+    return s.counts[RANDOM_STATE] / 2147483647.0
 
 
 @helper
-def apart(w: Walker, j: int, x: float, y: float) -> float:
-    return np.sqrt((w.stores[j, 0] - x) ** 2 + (w.stores[j, 1] - y) ** 2)
+def distance_to(s: SearchState, j: int, x: float, y: float) -> float:
+    return np.sqrt((s.stores[j, 0] - x) ** 2 + (s.stores[j, 1] - y) ** 2)
 
 
 @helper
@@ -32,124 +32,128 @@ def copy_column(source: Singles, row: int, target: Singles, to: int, factor: flo
 
 
 @helper
-def hold(w: Walker) -> None:
-    """Set `held` to the joint pull of the stores present."""
-    for i in range(0, w.held.shape[1], LANES):
-        store(w.held, 0, i, splat(0.0))
-    for j in range(len(w.stores)):
-        for i in range(0, w.held.shape[1] * int(w.present[j]), LANES):
-            store(w.held, 0, i, load(w.held, 0, i) + load(w.bank, j, i) * splat(w.stores[j, 2]))
+def sum_pulls(s: SearchState) -> None:
+    """Set `joint` to the joint pull of the stores present."""
+    for i in range(0, s.joint.shape[1], LANES):
+        store(s.joint, 0, i, splat(0.0))
+    for j in range(len(s.stores)):
+        for i in range(0, s.joint.shape[1] * int(s.present[j]), LANES):
+            store(
+                s.joint, 0, i, load(s.joint, 0, i) + load(s.columns, j, i) * splat(s.stores[j, 2])
+            )
 
 
 @helper
-def put(w: Walker, j: int, k: int) -> None:
+def open_at(s: SearchState, j: int, k: int) -> None:
     """Open new store `j` on the table's row `k`."""
-    copy_column(w.table, k, w.bank, j, 1.0)
-    w.stores[j, 0], w.stores[j, 1], w.picks[j] = w.sites[k, 0], w.sites[k, 1], k
-    w.present[j] = w.moved[j] = True
+    copy_column(s.table, k, s.columns, j, 1.0)
+    s.stores[j, 0], s.stores[j, 1], s.picks[j] = s.sites[k, 0], s.sites[k, 1], k
+    s.present[j] = s.moved[j] = True
 
 
 @helper
 def best_site(
-    w: Walker, size: float, wanted: int, least: float, x: float, y: float, taboo: float
+    s: SearchState, size: float, wanted: int, least: float, x: float, y: float, tabu: float
 ) -> tuple[int, float]:
     """The row that gains most, and over `least`, beside the stores present; or -1. And its gain.
 
     It looks at a sample of `wanted` promising rows, or at all rows if that is 0, and at none
-    within `taboo` of (x, y).
+    within `tabu` of (x, y).
     """
-    hold(w)
-    width, best = w.held.shape[1], -1
+    sum_pulls(s)
+    width, best = s.joint.shape[1], -1
     for i in range(0, width, LANES):
-        there = minimum(load(w.held, 0, i), MOST_PULL) + 1.0
-        store(w.work, 0, i, there / size)
-        store(w.work, 1, i, load(w.worth, 0, i) / there)
-    for draw in range(minimum(wanted, w.counts[PROMISING]) if wanted else len(w.order)):
-        sampled = 0 < wanted < w.counts[PROMISING]
-        k = w.order[int((draw + roll(w)) * w.counts[PROMISING] / wanted) if sampled else draw]
-        if w.sites[k, 2] <= least:  # company only lowers a gain, so no later row can win
+        there = minimum(load(s.joint, 0, i), MOST_PULL) + 1.0
+        store(s.work, 0, i, there / size)
+        store(s.work, 1, i, load(s.weights, 0, i) / there)
+    for draw in range(minimum(wanted, s.counts[PROMISING]) if wanted else len(s.order)):
+        sampled = 0 < wanted < s.counts[PROMISING]
+        k = s.order[int((draw + uniform(s)) * s.counts[PROMISING] / wanted) if sampled else draw]
+        if s.sites[k, 2] <= least:  # company only lowers a gain, so no later row can win
             break
-        allowed = (w.sites[k, 0] - x) ** 2 + (w.sites[k, 1] - y) ** 2 >= taboo * taboo
-        for j in range(len(w.stores) if w.spacing else len(w.picks) * (not w.free)):
-            if w.present[j]:
-                allowed &= w.free or j >= len(w.picks) or w.picks[j] != k
-                allowed &= not w.spacing or apart(w, j, w.sites[k, 0], w.sites[k, 1]) >= w.spacing
+        allowed = (s.sites[k, 0] - x) ** 2 + (s.sites[k, 1] - y) ** 2 >= tabu * tabu
+        for j in range(len(s.stores) if s.spacing else len(s.picks) * (not s.free)):
+            if s.present[j]:
+                allowed &= s.free or j >= len(s.picks) or s.picks[j] != k
+                allowed &= (
+                    not s.spacing or distance_to(s, j, s.sites[k, 0], s.sites[k, 1]) >= s.spacing
+                )
         if allowed:
             sums = splat(np.float32(0.0))
             for i in range(0, width, LANES):
-                pull = load(w.table, k, i)
-                sums += load(w.work, 1, i) * pull / (load(w.work, 0, i) + pull)
-            w.counts[READS] += width
+                pull = load(s.table, k, i)
+                sums += load(s.work, 1, i) * pull / (load(s.work, 0, i) + pull)
+            s.counts[READS] += width
             if total(sums) > least:
                 best, least = k, total(sums)
     return best, least
 
 
 @helper
-def weigh(w: Walker, first: int, last: int) -> None:
-    """Set `values` to what the pulls `held` would lose without each of these stores."""
-    fill_losses(w.bank, w.stores, first, last, w.held, w.worth, w.values)
+def removal_losses(s: SearchState, first: int, last: int) -> None:
+    """Set `values` to what the pulls `joint` would lose without each of these stores."""
+    fill_losses(s.columns, s.stores, first, last, s.joint, s.weights, s.values)
 
 
 @kernel
-def rebuild(w: Walker, wanted: int, varied: bool) -> float:
+def construct(s: SearchState, wanted: int, varied: bool) -> float:
     """Place all new stores in turn, largest first, each on the best of `wanted` sites.
 
     If `varied`, on the best of fewer. Returns the last one's gain, or -1 if it had no room.
     """
-    p, gain = len(w.picks), 0.0
+    p, gain = len(s.picks), 0.0
     for j in range(p):
-        w.present[j] = False
+        s.present[j] = False
     for _ in range(p):
         largest = -1
         for j in range(p):
-            if not w.present[j] and (largest < 0 or w.stores[j, 2] > w.stores[largest, 2]):
+            if not s.present[j] and (largest < 0 or s.stores[j, 2] > s.stores[largest, 2]):
                 largest = j
-        k, some = -1, int(4.0 * (wanted / 4.0) ** roll(w)) + 1 if varied else wanted
+        k, some = -1, int(4.0 * (wanted / 4.0) ** uniform(s)) + 1 if varied else wanted
         for attempt in range(2):
             if k < 0:
                 k, gain = best_site(
-                    w, w.stores[largest, 2], some * (1 - attempt), -1.0, 0.0, 0.0, 0.0
+                    s, s.stores[largest, 2], some * (1 - attempt), -1.0, 0.0, 0.0, 0.0
                 )
         if k < 0:
             return -1.0
-        put(w, largest, k)
-    hold(w)
+        open_at(s, largest, k)
+    sum_pulls(s)
     return gain
 
 
 @helper
-def crowds(w: Walker, old: int, new: int) -> bool:
-    return w.present[new] and apart(w, old, w.stores[new, 0], w.stores[new, 1]) < w.spacing
+def crowds(s: SearchState, old: int, new: int) -> bool:
+    return s.present[new] and distance_to(s, old, s.stores[new, 0], s.stores[new, 1]) < s.spacing
 
 
 @helper
-def swap(w: Walker, stop: Flags) -> None:
+def interchange(s: SearchState, stop: Flags) -> None:
     """Until no store changes: reopen each closed one and close the cheapest, and move each
     listed one to its best site."""
-    p, count = len(w.picks), len(w.stores)
-    j, calm = int(roll(w) * count), 0
+    p, count = len(s.picks), len(s.stores)
+    j, calm = int(uniform(s) * count), 0
     while calm < count and not stop[0]:
         j, calm = (j + 1) % count, calm + 1
-        if j < p and not w.free:
-            hold(w)
-            weigh(w, j, j + 1)
-            w.present[j] = False
-            k = best_site(w, w.stores[j, 2], 0, w.values[j] * (1 + _SAME), 0.0, 0.0, 0.0)[0]
-            w.present[j] = True
-            if k >= 0 and k != w.picks[j]:
-                put(w, j, k)
+        if j < p and not s.free:
+            sum_pulls(s)
+            removal_losses(s, j, j + 1)
+            s.present[j] = False
+            k = best_site(s, s.stores[j, 2], 0, s.values[j] * (1 + _SAME), 0.0, 0.0, 0.0)[0]
+            s.present[j] = True
+            if k >= 0 and k != s.picks[j]:
+                open_at(s, j, k)
                 calm = 1
-        elif j >= p and not w.present[j]:
+        elif j >= p and not s.present[j]:
             crowded, cheapest = False, j
             for new in range(p):
-                crowded |= crowds(w, j, new)
+                crowded |= crowds(s, j, new)
             if not crowded:
-                w.present[j] = True
-                hold(w)
-                weigh(w, p, count)
-                w.counts[READS] += count * w.held.shape[1]
+                s.present[j] = True
+                sum_pulls(s)
+                removal_losses(s, p, count)
+                s.counts[READS] += count * s.joint.shape[1]
                 for old in range(p, count):
-                    if w.present[old] and w.values[old] < w.values[cheapest] * (1 - _SAME) - 1e-15:
+                    if s.present[old] and s.values[old] < s.values[cheapest] * (1 - _SAME) - 1e-15:
                         cheapest, calm = old, 0
-                w.present[cheapest] = False
+                s.present[cheapest] = False

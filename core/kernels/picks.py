@@ -1,6 +1,6 @@
 """Gains and losses of single columns of pulls, for greedy and swap moves.
 
-`held` and `worth` are (1, rows) here: the kinds of trip lie end to end, as in a column.
+`joint` and `weights` are (1, rows) here: the kinds of trip lie end to end, as in a column.
 """
 
 from __future__ import annotations
@@ -34,25 +34,31 @@ def narrow(columns: Floats, table: Singles, first: int, start: int, kinds: int) 
 
 
 @kernel
-def add_gains(columns: Floats, size: float, held: Floats, worth: Floats, out: Floats) -> None:
-    """Add to `out` what each column would gain at this size beside the pulls `held`."""
+def add_gains(columns: Floats, size: float, joint: Floats, weights: Floats, out: Floats) -> None:
+    """Add to `out` what each column would gain at this size beside the pulls `joint`."""
     for k in range(len(columns)):
         gain = splat(0.0)
         for i in range(0, columns.shape[1], LANES):
             pull = load(columns, k, i) * size
-            there = minimum(load(held, 0, i), 1e30) + 1.0
-            gain += load(worth, 0, i) * pull / (there * (there + pull))
+            there = minimum(load(joint, 0, i), 1e30) + 1.0
+            gain += load(weights, 0, i) * pull / (there * (there + pull))
         out[k] += total(gain)
 
 
 @kernel
 def fill_losses(
-    table: Singles, stores: Floats, first: int, last: int, held: Floats, worth: Floats, out: Floats
+    table: Singles,
+    stores: Floats,
+    first: int,
+    last: int,
+    joint: Floats,
+    weights: Floats,
+    out: Floats,
 ) -> None:
-    """What the pulls `held` would lose without each of these columns, times `stores[:, 2]`."""
+    """What the pulls `joint` would lose without each of these columns, times `stores[:, 2]`."""
     for k in range(first, last):
         loss = splat(0.0)
         for i in range(0, table.shape[1], LANES):
-            pull, there = load(table, k, i) * splat(stores[k, 2]), load(held, 0, i) + 1.0
-            loss += load(worth, 0, i) * pull / (there * maximum(there - pull, 1.0))
+            pull, there = load(table, k, i) * splat(stores[k, 2]), load(joint, 0, i) + 1.0
+            loss += load(weights, 0, i) * pull / (there * maximum(there - pull, 1.0))
         out[k] = total(loss)

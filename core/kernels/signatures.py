@@ -6,35 +6,35 @@ from typing import Any
 
 from numba import types
 
-from . import ascent, bounds, columns, moves, picks, slopes, wander
-from .layout import Fence, Rows, Walker
+from . import ascent, bounds, columns, iterated, moves, picks, slopes
+from .layout import Blocks, Constraints, SearchState
 from .linking import publish
 
 _INT, _FLOAT, _BOOL = types.int64, types.float64, types.boolean
 _VECTOR, _MATRIX, _TABLE = _FLOAT[::1], _FLOAT[:, ::1], types.float32[:, ::1]
-_ROWS = types.NamedTuple([_INT, _FLOAT, _FLOAT] + [_MATRIX] * 6, Rows)
-_FENCE = types.NamedTuple([_MATRIX] * 3 + [_FLOAT] * 2, Fence)
+_BLOCKS = types.NamedTuple([_INT, _FLOAT, _FLOAT] + [_MATRIX] * 6, Blocks)
+_CONSTRAINTS = types.NamedTuple([_MATRIX] * 3 + [_FLOAT] * 2, Constraints)
 _FLAGS, _INDICES = _BOOL[::1], _INT[::1]
-_WALKER = types.NamedTuple(
+_STATE = types.NamedTuple(
     [_BOOL, _FLOAT, _MATRIX, _TABLE, _MATRIX, _INDICES, _MATRIX, _TABLE, _FLAGS, _INDICES, _FLAGS]
     + [_INDICES, _MATRIX, _TABLE, _VECTOR],
-    Walker,
+    SearchState,
 )
 
 # A kernel comes after those that it calls.
 SIGNATURES: list[tuple[Any, tuple[Any, ...]]] = [
-    (columns.fill_home, (_ROWS, _MATRIX)),
-    (columns.fill_columns, (_ROWS, _MATRIX, _MATRIX, _MATRIX, _INT, _BOOL, _MATRIX)),
-    (slopes.gain_and_slopes, (_ROWS, _MATRIX, _VECTOR, _MATRIX, _INT[:, ::1], _MATRIX, _TABLE)),
+    (columns.fill_home, (_BLOCKS, _MATRIX)),
+    (columns.fill_columns, (_BLOCKS, _MATRIX, _MATRIX, _MATRIX, _INT, _BOOL, _MATRIX)),
+    (slopes.gain_and_slopes, (_BLOCKS, _MATRIX, _VECTOR, _MATRIX, _INT[:, ::1], _MATRIX, _TABLE)),
     (
         ascent.climb,
-        (_ROWS, _FENCE, _MATRIX, _VECTOR, _MATRIX, _FLOAT, _FLOAT, _INT, _FLAGS, _TABLE),
+        (_BLOCKS, _CONSTRAINTS, _MATRIX, _VECTOR, _MATRIX, _FLOAT, _FLOAT, _INT, _FLAGS, _TABLE),
     ),
     (picks.narrow, (_MATRIX, _TABLE, _INT, _INT, _INT)),
     (picks.add_gains, (_MATRIX, _FLOAT, _MATRIX, _MATRIX, _VECTOR)),
     (picks.fill_losses, (_TABLE, _MATRIX, _INT, _INT, _MATRIX, _MATRIX, _VECTOR)),
-    (moves.rebuild, (_WALKER, _INT, _BOOL)),
-    (wander.wander, (_WALKER, _ROWS, _FENCE, _FLOAT, _FLOAT, _FLAGS, _MATRIX)),
+    (moves.construct, (_STATE, _INT, _BOOL)),
+    (iterated.iterate, (_STATE, _BLOCKS, _CONSTRAINTS, _FLOAT, _FLOAT, _FLAGS, _MATRIX)),
     (bounds.add_scores, (_MATRIX, _MATRIX, _VECTOR)),
     (bounds.corner_lengths, (_MATRIX, _MATRIX, _MATRIX)),
     (bounds.add_corner_scores, (_MATRIX, _MATRIX, _MATRIX)),

@@ -16,7 +16,7 @@ from numba import types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from .layout import BLOCK
+from .layout import CHUNK
 
 
 def _has_wide_registers() -> bool:
@@ -27,7 +27,7 @@ def _has_wide_registers() -> bool:
 
 
 # Two registers of doubles: one leaves the processor waiting, and more do not fit the hot loops.
-LANES = BLOCK if _has_wide_registers() else BLOCK // 2
+LANES = CHUNK if _has_wide_registers() else CHUNK // 2
 _WORDS = ir.VectorType(ir.IntType(64), LANES)
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 # Fused multiply-add only: reordering would undo the rounding tricks in exp and log.
@@ -147,7 +147,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 def _is_matrix(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.ndim == 2 and array.layout == "C"
+    return isinstance(array, types.Array) and array.ndim == 2 and array.solution == "C"
 
 
 @intrinsic

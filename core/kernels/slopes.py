@@ -22,7 +22,7 @@ from .lanes import (
     where,
     zeros,
 )
-from .layout import FACTORED, LARGEST_LOG, POWER, SQUARE, Rows
+from .layout import FACTORED, LARGEST_LOG, POWER, SQUARE, Blocks
 from .picks import tabled
 
 # Vectors kept for each store: six from the forward pass over a block, then five running sums.
@@ -33,10 +33,10 @@ _TINY = 1e-150
 
 @inlined
 def _square(
-    rows: Rows, r: Any, legs: Floats, j: int, near: int, home: Floats, first: int
+    blocks: Blocks, r: Any, legs: Floats, j: int, near: int, home: Floats, first: int
 ) -> tuple[Any, Any, Any, Any, Any]:
     """Σ B/t², then Σ B/t³ alone, along x and y, and for the nearest cluster."""
-    weight, m = rows.clusters, rows.clusters.shape[1]
+    weight, m = blocks.clusters, blocks.clusters.shape[1]
     pull = fall = along_x = along_y = cone = splat(0.0)
     for pair in range(m >> 1):
         c = 2 * pair
@@ -57,11 +57,11 @@ def _square(
 
 @inlined
 def _factored(
-    rows: Rows, legs: Floats, j: int, near: int, home: Floats, first: int
+    blocks: Blocks, legs: Floats, j: int, near: int, home: Floats, first: int
 ) -> tuple[Any, Any, Any, Any, Any]:
     """As `_square`, for exponential decay without the factor that all tours share."""
     pull = along_x = along_y = splat(0.0)
-    for c in range(rows.clusters.shape[1]):
+    for c in range(blocks.clusters.shape[1]):
         back = load(home, c, first)
         pull += back * entry(legs, j, 3 * c)
         along_x += back * entry(legs, j, 3 * c + 1)
@@ -71,15 +71,15 @@ def _factored(
 
 @inlined
 def _general(
-    rows: Rows, r: Any, scale: Any, legs: Floats, j: int, near: int, home: Floats, first: int
+    blocks: Blocks, r: Any, scale: Any, legs: Floats, j: int, near: int, home: Floats, first: int
 ) -> tuple[Any, Any, Any, Any, Any]:
     """As `_square`, for any decay, already scaled."""
     pull = fall = along_x = along_y = cone = splat(0.0)
-    for c in range(rows.clusters.shape[1]):
+    for c in range(blocks.clusters.shape[1]):
         trip = r + entry(legs, j, 3 * c) + load(home, c, first)
-        term = exp(minimum(log_decay(rows, trip) + scale, LARGEST_LOG)) * rows.clusters[2, c]
+        term = exp(minimum(log_decay(blocks, trip) + scale, LARGEST_LOG)) * blocks.clusters[2, c]
         pull += term
-        if rows.mode == POWER:
+        if blocks.mode == POWER:
             term /= maximum(trip, 1e-100)
         fall += term
         along_x += term * entry(legs, j, 3 * c + 1)
@@ -90,31 +90,31 @@ def _general(
 
 
 @inlined
-def _write_legs(rows: Rows, sites: Floats, legs: Floats) -> None:
+def _write_legs(blocks: Blocks, sites: Floats, legs: Floats) -> None:
     """For each store and cluster: the leg's length (or decay) and its direction."""
     for j in range(len(sites)):
-        for c in range(rows.clusters.shape[1]):
-            dx, dy = rows.clusters[0, c] - sites[j, 0], rows.clusters[1, c] - sites[j, 1]
+        for c in range(blocks.clusters.shape[1]):
+            dx, dy = blocks.clusters[0, c] - sites[j, 0], blocks.clusters[1, c] - sites[j, 1]
             leg = np.sqrt(dx * dx + dy * dy)
             unit = 1.0 / leg if leg > 0.0 else 0.0
-            if rows.mode == FACTORED:
-                leg = np.exp(-rows.lam * leg)
+            if blocks.mode == FACTORED:
+                leg = np.exp(-blocks.lam * leg)
                 unit *= leg
             legs[j, 3 * c], legs[j, 3 * c + 1], legs[j, 3 * c + 2] = leg, dx * unit, dy * unit
 
 
 @inlined
-def _write_reach(rows: Rows, i: int, sites: Floats, kept: Floats) -> None:
+def _write_reach(blocks: Blocks, i: int, sites: Floats, kept: Floats) -> None:
     """Each store's corrected distance (or its decay) and the inverse of that distance.
 
     In short loops of their own, these slow steps overlap from store to store.
     """
     for j in range(len(sites)):
-        r = reach(rows.place, i, entry(sites, j, 0), entry(sites, j, 1))
+        r = reach(blocks.place, i, entry(sites, j, 0), entry(sites, j, 1))
         store(kept, j * _KEPT + _REACH, 0, r)
         store(kept, j * _KEPT + _INVERSE, 0, 1.0 / maximum(r, _TINY))
-    for j in range(len(sites) if rows.mode == FACTORED else 0):
-        store(kept, j * _KEPT + _REACH, 0, exp(load(kept, j * _KEPT + _REACH, 0) * -rows.lam))
+    for j in range(len(sites) if blocks.mode == FACTORED else 0):
+        store(kept, j * _KEPT + _REACH, 0, exp(load(kept, j * _KEPT + _REACH, 0) * -blocks.lam))
 
 
 @inlined
@@ -124,69 +124,71 @@ def _add(kept: Floats, row: int, value: Any) -> None:
 
 @kernel
 def gain_and_slopes(
-    rows: Rows,
+    blocks: Blocks,
     sites: Floats,
     sizes: Floats,
-    held: Floats,
+    joint: Floats,
     nearest: Indices,
     out: Floats,
     columns: Singles,
 ) -> float:
-    """The gain of stores at `sites`, beside others whose scaled pulls are `held` (or empty).
+    """The gain of stores at `sites`, beside others whose scaled pulls are `joint` (or empty).
 
-    `nearest` (p, 2) indexes each store's nearest cluster and nearest of `rows.kinks`. A row of
+    `nearest` (p, 2) indexes each store's nearest cluster and nearest of `blocks.kinks`. A row of
     `out` (p, 5) gets the gradient (x, y); the stiffness, Σ slope / distance over the demand; and
     the slopes of the cones on that cluster and on that kink. A store exactly on a cone gets no
     gradient or stiffness from it. `columns`, unless empty, get the stores' pulls as in a table.
     """
-    p, m, lam, last = len(sites), rows.clusters.shape[1], rows.lam, len(rows.scale) - 1
+    p, m, lam, last = len(sites), blocks.clusters.shape[1], blocks.lam, len(blocks.scale) - 1
     legs, home, kept = (
         zeros((p, 3 * m), np.float64),
-        home_space(rows),
+        home_space(blocks),
         zeros((p * _KEPT, LANES), np.float64),
     )
-    _write_legs(rows, sites, legs)
+    _write_legs(blocks, sites, legs)
     gain = splat(0.0)
-    for i in range(0, rows.place.shape[1], LANES):
-        first = find_home(rows, i, home)
-        x, y = load(rows.place, 0, i), load(rows.place, 1, i)
-        scale1, scale2 = load(rows.scale, 0, i), load(rows.scale, last, i)
+    for i in range(0, blocks.place.shape[1], LANES):
+        first = find_home(blocks, i, home)
+        x, y = load(blocks.place, 0, i), load(blocks.place, 1, i)
+        scale1, scale2 = load(blocks.scale, 0, i), load(blocks.scale, last, i)
         all1 = all2 = splat(0.0)
-        if len(held):
-            all1, all2 = load(held, 0, i), load(held, last, i)
-        _write_reach(rows, i, sites, kept)
+        if len(joint):
+            all1, all2 = load(joint, 0, i), load(joint, last, i)
+        _write_reach(blocks, i, sites, kept)
         for j in range(p):
             row, size, near = j * _KEPT, sizes[np.uintp(j)], nearest[np.uintp(j), 0]
             r, inverse = load(kept, row + _REACH, 0), load(kept, row + _INVERSE, 0)
             pull = fall = along_x = along_y = cone = splat(0.0)
-            if rows.mode == SQUARE:
+            if blocks.mode == SQUARE:
                 single = inverse * inverse * scale1 * (0.25 * size)
                 single_fall, factor = single * inverse, scale2 * size
                 if m:
                     pull, fall, along_x, along_y, cone = _square(
-                        rows, r, legs, j, near, home, first
+                        blocks, r, legs, j, near, home, first
                     )
-            elif rows.mode == FACTORED:
+            elif blocks.mode == FACTORED:
                 fade = r
                 single = (fade * scale1) * (fade * size)
                 single_fall, factor = single + single, fade * scale2 * size
                 if m:
-                    pull, fall, along_x, along_y, cone = _factored(rows, legs, j, near, home, first)
+                    pull, fall, along_x, along_y, cone = _factored(
+                        blocks, legs, j, near, home, first
+                    )
             else:
-                single = exp(minimum(log_decay(rows, r + r) + scale1, LARGEST_LOG)) * size
+                single = exp(minimum(log_decay(blocks, r + r) + scale1, LARGEST_LOG)) * size
                 single_fall = single * (
-                    minimum(inverse, 1e100) if rows.mode == POWER else splat(2.0)
+                    minimum(inverse, 1e100) if blocks.mode == POWER else splat(2.0)
                 )
                 factor = splat(size)
                 if m:
                     pull, fall, along_x, along_y, cone = _general(
-                        rows, r, scale2, legs, j, near, home, first
+                        blocks, r, scale2, legs, j, near, home, first
                     )
             all1 += single
             if len(columns):
                 store(columns, j, i, tabled(single))
                 if m:
-                    store(columns, j, rows.place.shape[1] + i, tabled(pull * factor))
+                    store(columns, j, blocks.place.shape[1] + i, tabled(pull * factor))
             store(kept, row + _SINGLE, 0, single_fall)
             if m:
                 all2 += pull * factor
@@ -196,8 +198,8 @@ def gain_and_slopes(
                 store(kept, row + _CONE, 0, cone * factor)
         # What one more unit of pull would win in each row, times the λ left out of the falls.
         left1, left2 = 1.0 / (all1 + 1.0), 1.0 / (all2 + 1.0)
-        worth1 = load(rows.worth, 0, i) * left1
-        worth2 = load(rows.worth, last, i) * left2 * last
+        worth1 = load(blocks.weights, 0, i) * left1
+        worth2 = load(blocks.weights, last, i) * left2 * last
         gain += worth1 * all1 + worth2 * all2
         price1, price2 = worth1 * left1 * lam, worth2 * left2 * lam
         for j in range(p):
@@ -209,10 +211,10 @@ def gain_and_slopes(
             _add(kept, row + _SUMS + 1, stiff * dy + price2 * load(kept, row + _TOWARDS_Y, 0))
             _add(kept, row + _SUMS + 2, stiff)
             _add(kept, row + _SUMS + 3, price2 * load(kept, row + _CONE, 0))
-            if rows.kinks.shape[1]:
+            if blocks.kinks.shape[1]:
                 kink = nearest[j, 1]
-                on_it = where(y == rows.kinks[1, kink], slope, 0.0)
-                _add(kept, row + _SUMS + 4, where(x == rows.kinks[0, kink], on_it, 0.0))
+                on_it = where(y == blocks.kinks[1, kink], slope, 0.0)
+                _add(kept, row + _SUMS + 4, where(x == blocks.kinks[0, kink], on_it, 0.0))
     for j in range(p):
         for k in range(5):
             out[j, k] = total(load(kept, j * _KEPT + _SUMS + k, 0))

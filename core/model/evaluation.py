@@ -109,7 +109,7 @@ class Evaluation:
         starts = np.cumsum([0, *(len(group.sites) for group in groups)])
         # Pulls in these units are choice probabilities: before for old stores, after for new.
         old, new = (
-            pulls.rows._replace(scale=pulls.scale_for(t)) for t in (self._before, self._after)
+            pulls.blocks._replace(scale=pulls.scale_for(t)) for t in (self._before, self._after)
         )
         spends = pulls.pad(market._mix * market.demand.weight)
         kept = pulls.pad(formula.part(self._before, self._after))

@@ -116,7 +116,7 @@ class Market:
         """(stores, 2, demand) logarithms of single-purpose and multipurpose pulls."""
         pulls = self._pulls
         logs = np.full((len(stores), 2, pulls.n), -np.inf)
-        columns = pulls.columns(pulls.place(stores), pulls.rows, logs=True)
+        columns = pulls.columns(pulls.place(stores), pulls.blocks, logs=True)
         logs[:, : pulls.kinds] = columns[:, :, : pulls.n]
         return logs
 

@@ -10,14 +10,14 @@ from scipy.spatial import cKDTree
 
 from ..kernels import formula
 from ..kernels.layout import (
-    BLOCK,
+    CHUNK,
     EXPONENTIAL,
     FACTORED,
     POWER,
     SQUARE,
     UNREACHABLE,
-    Rows,
-    whole_blocks,
+    Blocks,
+    whole_chunks,
 )
 from ..kernels.loading import Backend, backend
 from ..runtime.arrays import Floats, Indices, aligned, distances
@@ -37,23 +37,23 @@ _LEAST_CORRECTION = 1e-60
 _FACTORED_RANGE = 500.0
 
 
-class Placed(NamedTuple):
+class Facilities(NamedTuple):
     """Stores as the kernels take them. Without travel costs, the two matrices are empty."""
 
     sites: Floats  # (k, 3): x, y, attractiveness
     direct: Floats  # (k, padded n)
     legs: Floats  # (k, m)
 
-    def take(self, index: slice | Indices) -> Placed:
+    def take(self, index: slice | Indices) -> Facilities:
         direct, legs = (a[index] if len(a) else a for a in (self.direct, self.legs))
-        return Placed(self.sites[index], direct, legs)
+        return Facilities(self.sites[index], direct, legs)
 
 
-def place_at(xy: Floats, size: Floats | float = 1.0) -> Placed:
+def place_at(xy: Floats, size: Floats | float = 1.0) -> Facilities:
     """Stores reached in straight lines."""
     sites = np.empty((len(xy), 3))
     sites[:, :2], sites[:, 2] = xy, size
-    return Placed(sites, NO_MATRIX, NO_MATRIX)
+    return Facilities(sites, NO_MATRIX, NO_MATRIX)
 
 
 def _merged(clusters: Points) -> Points:
@@ -91,7 +91,7 @@ class Pulls:
         lam: float,
         costs: TravelCosts | None,
     ) -> None:
-        self.n, self.padded = len(demand), whole_blocks(len(demand))
+        self.n, self.padded = len(demand), whole_chunks(len(demand))
         self.power, self.correction, self.costs = power, correction, costs
         self._demand, self.compiled = demand, backend().compiled
         self._clusters = clusters.take(clusters.weight > 0)
@@ -106,8 +106,8 @@ class Pulls:
                 if _factors_safely(lam, demand.xy, stores, self._clusters.xy):
                     mode = FACTORED
         self.in_logs = mode in (POWER, EXPONENTIAL)
-        self.rows = self._lay_out(mode, lam)
-        self._placed: list[tuple[Points, Placed]] = []
+        self.blocks = self._lay_out(mode, lam)
+        self._placed: list[tuple[Points, Facilities]] = []
         self._totals: list[tuple[Points, Floats]] = []
 
     def __getstate__(self) -> dict[str, object]:
@@ -122,13 +122,13 @@ class Pulls:
         raise InputError(f"This worker needs numba, as the caller has it: {kernels.reason}")
 
     def pad(self, values: Floats, fill: float | None = 0.0) -> Floats:
-        """(rows, n) values as (rows, padded); the last column repeats if `fill` is None."""
+        """(blocks, n) values as (blocks, padded); the last column repeats if `fill` is None."""
         padded = aligned(len(values), self.padded)
         padded[:, : self.n] = values
         padded[:, self.n :] = values[:, -1:] if fill is None else fill
         return padded
 
-    def _lay_out(self, mode: int, lam: float) -> Rows:
+    def _lay_out(self, mode: int, lam: float) -> Blocks:
         least = _LEAST_CORRECTION if mode == SQUARE else 0.0
         place = self.pad(np.vstack([self._demand.xy.T, np.maximum(self.correction, least)]), None)
         clusters = np.vstack([self._clusters.xy.T, self._clusters.weight])
@@ -137,15 +137,15 @@ class Pulls:
         clusters, m = np.ascontiguousarray(clusters), clusters.shape[1]
         scale = self.scale_for(np.zeros((self.kinds, self.n)))
         zero_trip, no_kinks = formula.log_zero_trip(lam), np.empty((2, 0))
-        rows = Rows(mode, lam, zero_trip, place, scale, scale, clusters, NO_MATRIX, no_kinks)
+        blocks = Blocks(mode, lam, zero_trip, place, scale, scale, clusters, NO_MATRIX, no_kinks)
         if m and self.costs is not None:
-            blocks = self._from_demand(self._clusters).reshape(m, -1, BLOCK).transpose(1, 0, 2)
-            return rows._replace(home=np.ascontiguousarray(blocks).reshape(-1, BLOCK))
+            blocks = self._from_demand(self._clusters).reshape(m, -1, CHUNK).transpose(1, 0, 2)
+            return blocks._replace(home=np.ascontiguousarray(blocks).reshape(-1, CHUNK))
         if self.compiled and 0 < m * self.padded <= _HOME_ENTRIES:
-            home = aligned(m * self.padded // BLOCK, BLOCK)
-            self.kernels.columns.fill_home(rows, home)
-            return rows._replace(home=home)
-        return rows
+            home = aligned(m * self.padded // CHUNK, CHUNK)
+            self.kernels.columns.fill_home(blocks, home)
+            return blocks._replace(home=home)
+        return blocks
 
     def _costs(self, origins: Points, destinations: Points) -> Floats:
         assert self.costs is not None
@@ -163,7 +163,7 @@ class Pulls:
         inside = np.sqrt(self.correction) * self.costs.per_distance
         return np.hypot(costs, self.pad(inside[None], None), out=costs)
 
-    def place(self, stores: Points) -> Placed:
+    def place(self, stores: Points) -> Facilities:
         placed = place_at(stores.xy, stores.weight)
         if self.costs is None or not len(stores):
             return placed
@@ -173,31 +173,31 @@ class Pulls:
         legs = (
             self._costs(stores, self._clusters) if self.kinds == 2 else np.empty((len(stores), 0))
         )
-        placed = Placed(placed.sites, self._from_demand(stores), np.ascontiguousarray(legs))
+        placed = Facilities(placed.sites, self._from_demand(stores), np.ascontiguousarray(legs))
         self._placed = [*self._placed[-3:], (stores, placed)]
         return placed
 
     def scale_for(self, log_unit: Floats) -> Floats:
-        """The `Rows.scale` that measures pulls in units of exp(`log_unit`), (kinds, n)."""
+        """The `Blocks.scale` that measures pulls in units of exp(`log_unit`), (kinds, n)."""
         # Where nothing pulls yet, any store that can be reached takes everything.
         logs = -np.maximum(log_unit, -1e100)
         return self.pad(logs if self.in_logs else np.exp(logs), None)
 
     def runs(self, least: int = 1) -> list[slice]:
         """The padded demand in pieces; at least `least` of them, where there is enough."""
-        step = min(_TILE_ROWS, whole_blocks(-(-self.padded // least)))
+        step = min(_TILE_ROWS, whole_chunks(-(-self.padded // least)))
         return [slice(low, min(low + step, self.padded)) for low in range(0, self.padded, step)]
 
     def columns(
-        self, stores: Placed, rows: Rows, run: slice | None = None, logs: bool = False
+        self, stores: Facilities, blocks: Blocks, run: slice | None = None, logs: bool = False
     ) -> Floats:
-        """(stores, kinds, run) pulls as `rows` scales them, or their logarithms."""
+        """(stores, kinds, run) pulls as `blocks` scales them, or their logarithms."""
         run = run or slice(0, self.padded)
         if len(stores.direct):
             direct, legs = np.ascontiguousarray(stores.direct[:, run]), stores.legs
         else:
-            direct, legs = NO_MATRIX, distances(stores.sites, rows.clusters.T)
-        out = self.fill(stores.sites, direct, legs, rows, run, logs and self.in_logs)
+            direct, legs = NO_MATRIX, distances(stores.sites, blocks.clusters.T)
+        out = self.fill(stores.sites, direct, legs, blocks, run, logs and self.in_logs)
         if logs and not self.in_logs:
             with np.errstate(divide="ignore"):
                 return np.log(out)
@@ -208,7 +208,7 @@ class Pulls:
         sites: Floats,
         direct: Floats,
         legs: Floats,
-        rows: Rows,
+        blocks: Blocks,
         run: slice,
         logs: bool = False,
     ) -> Floats:
@@ -216,16 +216,16 @@ class Pulls:
         out = np.empty((len(sites), self.kinds, run.stop - run.start))
         if len(sites):
             flat = out.reshape(len(sites), -1)
-            self.kernels.columns.fill_columns(rows, sites, direct, legs, run.start, logs, flat)
+            self.kernels.columns.fill_columns(blocks, sites, direct, legs, run.start, logs, flat)
         return out
 
     def tiles(
-        self, stores: Placed, rows: Rows, run: slice, logs: bool = False
+        self, stores: Facilities, blocks: Blocks, run: slice, logs: bool = False
     ) -> Iterator[tuple[slice, Floats]]:
         """`columns` for a few stores at a time, which bounds the memory."""
         for first in range(0, len(stores.sites), TILE_SITES):
             some = slice(first, first + TILE_SITES)
-            yield some, self.columns(stores.take(some), rows, run, logs)
+            yield some, self.columns(stores.take(some), blocks, run, logs)
 
     def log_total(self, stores: Points, control: Control, keep: bool = False) -> Floats:
         """(kinds, n) logarithms of the stores' joint pull. With `keep`, computed only once."""
@@ -237,11 +237,11 @@ class Pulls:
             self._totals = [*self._totals[:1], *self._totals[1:][-2:], (stores, total)]
         return total
 
-    def log_total_of(self, stores: Placed, control: Control) -> Floats:
+    def log_total_of(self, stores: Facilities, control: Control) -> Floats:
         total = np.full((self.kinds, self.padded), -np.inf)
 
         def add_up(run: slice) -> None:
-            tiles = (tile for _, tile in self.tiles(stores, self.rows, run, self.in_logs))
+            tiles = (tile for _, tile in self.tiles(stores, self.blocks, run, self.in_logs))
             if self.in_logs:
                 for tile in tiles:
                     total[:, run] = np.logaddexp(total[:, run], formula.log_sum(tile))
@@ -255,4 +255,4 @@ class Pulls:
 
     def pieces_for(self, stores: int) -> int:
         """Into how many pieces to cut a pass, so that each takes a small part of a second."""
-        return 1 + self.padded * stores * (self.rows.clusters.shape[1] + 4) // 20_000_000
+        return 1 + self.padded * stores * (self.blocks.clusters.shape[1] + 4) // 20_000_000

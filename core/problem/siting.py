@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.spatial import cKDTree
 
-from ..kernels.layout import EDGES_PER_BOX, Fence
+from ..kernels.layout import EDGES_PER_BOX, Constraints
 from ..runtime.arrays import Flags, Floats, Indices
 from .region import Region
 
@@ -25,7 +25,7 @@ def _lattice(low: Floats, high: Floats, pitch: float) -> Floats:
     return np.column_stack([x.ravel(), y.ravel()])
 
 
-class Ground:
+class Siting:
     """A region (or the whole plane) around the places `about`, and the chain's spacing."""
 
     def __init__(self, region: Any, spacing: float, about: Floats) -> None:
@@ -40,7 +40,7 @@ class Ground:
         self.size = size or spacing or 1.0
         self.margin = max(1e-9 * self.size, 1e-13 * float(np.abs([self.low, self.high]).max()))
 
-    def fence(self, stores: Floats) -> Fence:
+    def constraints(self, stores: Floats) -> Constraints:
         """For the local solver, with `stores` to keep away from."""
         boxes, edges = np.empty((0, 4)), self.edges
         if len(edges):
@@ -48,7 +48,7 @@ class Ground:
             low = np.minimum.reduceat(np.minimum(edges[:, :2], edges[:, 2:]), starts)
             high = np.maximum.reduceat(np.maximum(edges[:, :2], edges[:, 2:]), starts)
             boxes = np.hstack([low, high])
-        return Fence(edges, boxes, np.array(stores, order="C"), self.spacing, self.margin)
+        return Constraints(edges, boxes, np.array(stores, order="C"), self.spacing, self.margin)
 
     def inside(self, xy: Floats) -> Flags:
         return np.ones(len(xy), bool) if self.region is None else self.region.covers(xy)

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..model.market import Market
 from ..model.points import NOWHERE, Points, as_points
-from ..model.pulls import Placed, Pulls, place_at
+from ..model.pulls import Facilities, Pulls, place_at
 from ..runtime.arrays import Flags, Floats, Indices, amounts, number, whole
 from ..runtime.errors import InputError
 from ..runtime.limits import MAX_CANDIDATES, MAX_NEW_STORES, check_size
-from .siting import Ground
+from .siting import Siting
 
 _CLOSURES_TRIED = 300
 _PACKING_SECONDS = 1.0  # cannot be cancelled, so it is short
@@ -27,7 +27,7 @@ class NoRoom(InputError):
         self.room = room
 
 
-class Task:
+class Problem:
     """Open `p` stores in `market` and close `close` of `closable`, which the market leaves out.
 
     New store j pulls `sizes[j]` times as hard as its site's column says. Columns are made for
@@ -55,7 +55,7 @@ class Task:
         self.sizes = self.attractiveness / self.unit
         stops = market.stops.xy if market.multipurpose else NOWHERE.xy
         about = np.vstack([market.demand.xy[market.demand.weight > 0], stops])
-        self.ground = Ground(region, number(min_spacing, "The minimum spacing", 0.0, 1e15), about)
+        self.siting = Siting(region, number(min_spacing, "The minimum spacing", 0.0, 1e15), about)
         self.free = candidates is None and self.p > 0
         self.listed, self.listed_at = NOWHERE, np.empty(0, np.int64)
         if self.free and market.costs is not None:
@@ -80,26 +80,26 @@ class Task:
             )
 
     def allows(self, xy: Floats) -> Flags:
-        return self.ground.allowed(xy, self.market.own.xy)
+        return self.siting.allowed(xy, self.market.own.xy)
 
     def free_sites(self, demand: Floats) -> Floats:
         """Allowed sites to start from: clusters, these demand points, and the ground between."""
-        stops = self.market._pulls.rows.clusters[:2].T
+        stops = self.market._pulls.blocks.clusters[:2].T
         for fineness in (1, 16):
-            spread = self.ground.spread(fineness * (200 + 8 * self.p), self.p)
+            spread = self.siting.spread(fineness * (200 + 8 * self.p), self.p)
             xy = np.vstack([np.unique(stops, axis=0), demand, spread])
             xy = xy[self.allows(xy)]
-            if len(self.ground.pack(xy, self.p)) == self.p:
+            if len(self.siting.pack(xy, self.p)) == self.p:
                 break
-        if self.ground.region is None and self.ground.spacing:  # the plane always has room
+        if self.siting.region is None and self.siting.spacing:  # the plane always has room
             east = np.vstack([xy, demand, self.market.own.xy, self.closable.xy]).max(0)
-            steps = np.arange(1, self.p + 1)[:, None] * [1.001 * self.ground.spacing, 0.0]
+            steps = np.arange(1, self.p + 1)[:, None] * [1.001 * self.siting.spacing, 0.0]
             xy = np.vstack([xy, east + steps])
-        if not self.ground.spacing and 0 < len(xy) < self.p:  # stores may stack
+        if not self.siting.spacing and 0 < len(xy) < self.p:  # stores may stack
             xy = np.resize(xy, (self.p, 2))
         return xy
 
-    def pool(self, pulls: Pulls, demand: Floats) -> Placed:
+    def pool(self, pulls: Pulls, demand: Floats) -> Facilities:
         """The sites for the table."""
         if self.free:
             return place_at(self.free_sites(demand), self.unit)
@@ -112,9 +112,9 @@ class Task:
         for tried, closed in enumerate(itertools.islice(closures, _CLOSURES_TRIED)):
             is_open = np.ones(len(self.closable), bool)
             is_open[list(closed)] = False
-            clear = np.flatnonzero(self.ground.clear_of(xy, self.closable.xy[is_open]))
+            clear = np.flatnonzero(self.siting.clear_of(xy, self.closable.xy[is_open]))
             chosen = clear[
-                self.ground.pack(
+                self.siting.pack(
                     xy[clear], self.p, _PACKING_SECONDS if not tried or len(xy) < 50 else 0.0
                 )
             ]
@@ -124,12 +124,12 @@ class Task:
         where = "the region" if self.free else "the candidate sites"
         raise NoRoom(
             f"Found room for only {most} of {self.p} new stores in {where} at a minimum spacing of "
-            f"{self.ground.spacing:g} from the chain's other stores. Lower the spacing, allow "
+            f"{self.siting.spacing:g} from the chain's other stores. Lower the spacing, allow "
             "more ground, or ask for fewer stores.",
             most,
         )
 
-    def placed(self, pulls: Pulls, sites: Floats, picks: Indices) -> Placed:
+    def placed(self, pulls: Pulls, sites: Floats, picks: Indices) -> Facilities:
         """`stores`, without looking up travel costs again."""
         if self.free:
             return place_at(sites, self.attractiveness)

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.pulls import Placed
-from ..problem.objective import Level
-from ..problem.statement import Task
+from ..model.pulls import Facilities
+from ..problem.objective import Objective
+from ..problem.statement import Problem
 from ..runtime.arrays import Flags, Floats, distances
-from ..search.iterated import Layout
+from ..search.iterated import Solution
 from .groups import Cut, Group, spots_in, without_clashes
 from .relaxation import Relaxation, Relaxed
 from .scores import Scorer
@@ -40,14 +40,22 @@ class Node:
 class Bounder:
     """`best` is the best plan known. A node whose bound is at most `target` is done with."""
 
-    def __init__(self, task: Task, level: Level, best: Layout, gap: float, stop: Flags) -> None:
-        self.task, self.level, self.best, self._gap, self._stop = task, level, best, gap, stop
-        self.space = Plane(task, level) if task.free else Listed(task, level)
-        self._kernels, self._lock = level.pulls.kernels, threading.Lock()
-        self._fence = task.ground.fence(task.market.own.xy)
-        self.most_spots = min(_SPOT_ENTRIES // level.width, 150 + 25 * task.p)
+    def __init__(
+        self, problem: Problem, objective: Objective, best: Solution, gap: float, stop: Flags
+    ) -> None:
+        self.problem, self.objective, self.best, self._gap, self._stop = (
+            problem,
+            objective,
+            best,
+            gap,
+            stop,
+        )
+        self.space = Plane(problem, objective) if problem.free else Listed(problem, objective)
+        self._kernels, self._lock = objective.pulls.kernels, threading.Lock()
+        self._limits = problem.siting.constraints(problem.market.own.xy)
+        self.most_spots = min(_SPOT_ENTRIES // objective.width, 150 + 25 * problem.p)
         # One store needs no reference; with too much demand to hold columns, keep the first.
-        self.relaxes = task.p > 1 and self.most_spots >= task.p
+        self.relaxes = problem.p > 1 and self.most_spots >= problem.p
 
     @property
     def target(self) -> float:
@@ -57,19 +65,19 @@ class Bounder:
         """Improve the node's reference on its spots, and offer the plan that they suggest."""
         groups = node.groups
         placed = [self.space.place(group.spots, group.size) for group in groups]
-        columns = self.level.columns(Placed(*map(np.vstack, zip(*placed))))
-        relaxation = Relaxation(self.level, groups, columns)
+        columns = self.objective.columns(Facilities(*map(np.vstack, zip(*placed))))
+        relaxation = Relaxation(self.objective, groups, columns)
         spotted = all(len(g.spots) >= (g.stores if g.listed else 1) for g in groups)
         if not (spotted and self.relaxes):
             steps = 0, 0
         # Boxes will add their slack, so free sites must do better than the target.
-        enough = self.target * (1.0 - self.task.free * 1e-3)
+        enough = self.target * (1.0 - self.problem.free * 1e-3)
         relaxed = relaxation.solve(node.reference, enough, *steps)
         ends = np.cumsum([len(group.spots) for group in groups])[:-1]
         node.groups = [g._replace(mass=m) for g, m in zip(groups, np.split(relaxed.mass, ends))]
         node.reference = relaxed.reference
         if node.guides and node.first_pass is None and relaxation.depends_on_counts:
-            paired = Relaxation(self.level, node.groups, columns, True).solve(
+            paired = Relaxation(self.objective, node.groups, columns, True).solve(
                 node.reference, 0, 0, 0
             )
             scored = zip(node.groups, np.split(paired.scores, ends))
@@ -77,15 +85,15 @@ class Bounder:
         if spotted and relaxed.bound > self.target:
             node.cut = relaxation.cut()
             parts = np.count_nonzero((relaxed.mass > 0.1) & (relaxed.mass < 0.9))
-            if self.task.free or not node.depth or parts < self.task.p:
+            if self.problem.free or not node.depth or parts < self.problem.p:
                 self._round_off(node.groups, np.split(columns, ends))
         return relaxed
 
     def _with_spots(self, group: Group, spots: Floats, scores: Floats, known: Floats) -> Group:
         """The group with the best of these new spots in place of its least useful."""
-        room = max(self.most_spots * group.stores // self.task.p, group.stores)
+        room = max(self.most_spots * group.stores // self.problem.p, group.stores)
         top = max(known.max(initial=0.0), scores.max(initial=0.0), 1e-300)
-        if not self.task.free:
+        if not self.problem.free:
             room = max(room, min(len(group.items), self.most_spots // 2))
         elif len(spots):  # the same cluster comes up in box after box
             first = np.unique(np.append(group.spots[:, :2], spots[:, :2], 0) @ [1, 1j], True)[1]
@@ -107,7 +115,7 @@ class Bounder:
             def margin(best: float, others: float = others, count: int = group.stores) -> float:
                 over = others + count * best - self.target
                 least = 0.1 * self._gap * self.best.gain
-                return max(_SLACK * over, -0.95 * over, least) / self.task.p
+                return max(_SLACK * over, -0.95 * over, least) / self.problem.p
 
             group, floors[g], spots, scores = self.space.score(
                 group, scorer, known[g], margin, each
@@ -125,9 +133,9 @@ class Bounder:
             if not group.can_hold(group.stores):
                 return None
             keep = group.scores > group.top(group.stores)[-1] - spare
-            spots = spots_in(group.items[keep], group.spots) if self.task.free else None
+            spots = spots_in(group.items[keep], group.spots) if self.problem.free else None
             groups.append(group.keeping(keep, spots))
-        return without_clashes(groups, self.task.ground.spacing)
+        return without_clashes(groups, self.problem.siting.spacing)
 
     def solve(self, node: Node, each: Each, rounds: int, steps: tuple[int, int]) -> None:
         """Lower the node's bound, to -inf if it holds no plan worth having."""
@@ -153,45 +161,47 @@ class Bounder:
 
     def _round_off(self, groups: list[Group], columns: list[Floats]) -> None:
         """Offer a whole plan near the split one: each store on the spot where it adds most."""
-        held, taken, chosen = np.zeros((1, self.level.width)), np.empty((0, 3)), []
+        joint, taken, chosen = np.zeros((1, self.objective.width)), np.empty((0, 3)), []
         for group, pulls in zip(groups, columns):
             heavy = np.argsort(-group.mass, kind="stable")
             heavy = heavy[: 3 * group.stores + 2] if self.relaxes else heavy
             spots, pulls, mass = group.spots[heavy], pulls[heavy], group.mass[heavy] ** self.relaxes
             for _ in range(group.stores):
                 merit = np.zeros(len(spots))
-                self._kernels.picks.add_gains(pulls, 1.0, held, self.level.worth, merit)
+                self._kernels.picks.add_gains(pulls, 1.0, joint, self.objective.weights, merit)
                 merit *= mass**0.1
-                merit[(distances(spots, taken) < self.task.ground.spacing).any(1)] = -1.0
+                merit[(distances(spots, taken) < self.problem.siting.spacing).any(1)] = -1.0
                 if group.listed:
                     merit[np.isin(spots[:, 2], taken[:, 2])] = -1.0
                 k = int(merit.argmax())
                 if merit[k] < 0.0:
                     return
-                held, taken = held + pulls[k], np.vstack([taken, spots[k]])
+                joint, taken = joint + pulls[k], np.vstack([taken, spots[k]])
             chosen.append(taken[-group.stores :])
         # Free sites may still rise past the best plan by climbing.
-        if self.level.gain(held) > self.best.gain * (1.0 - self.task.free * 2e-3):
+        if self.objective.gain(joint) > self.best.gain * (1.0 - self.problem.free * 2e-3):
             self._offer(chosen, groups)
 
     def _offer(self, spots: list[Floats], groups: list[Group]) -> None:
         """Take this plan as the best if it is allowed and, after climbing, better."""
-        task, level = self.task, self.level
+        problem, objective = self.problem, self.objective
         sizes = np.repeat([group.size for group in groups], [len(some) for some in spots])
-        plan = np.empty((task.p, 3))
-        plan[np.argsort(task.sizes, kind="stable")] = np.vstack(spots)[
+        plan = np.empty((problem.p, 3))
+        plan[np.argsort(problem.sizes, kind="stable")] = np.vstack(spots)[
             np.argsort(sizes, kind="stable")
         ]
         sites, picks = plan[:, :2].copy(), plan[:, 2].astype(np.int64)
-        if task.ground.spacing and len(task.ground.conflicts(sites)):
+        if problem.siting.spacing and len(problem.siting.conflicts(sites)):
             return
-        if not task.free:
-            if len(set(picks)) < task.p:
+        if not problem.free:
+            if len(set(picks)) < problem.p:
                 return
-            gain = level.gain(level.held(task.placed(level.pulls, sites, picks)))
-        elif task.allows(sites).all():
-            sizes, needed = task.attractiveness, self.best.gain
-            gain, sites = level.climb(self._fence, sites, sizes, self._stop, needed=needed)
+            gain = objective.gain(
+                objective.joint_pull(problem.placed(objective.pulls, sites, picks))
+            )
+        elif problem.allows(sites).all():
+            sizes, needed = problem.attractiveness, self.best.gain
+            gain, sites = objective.climb(self._limits, sites, sizes, self._stop, needed=needed)
         else:
             return
         with self._lock:

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.layout import whole_blocks
-from ..problem.objective import Level
+from ..kernels.layout import whole_chunks
+from ..problem.objective import Objective
 from ..runtime.arrays import Flags, Floats, Indices, distances
 from .groups import Cut, Group
 from .scores import Scorer
@@ -40,10 +40,14 @@ class Relaxation:
     """The groups' stores spread over their spots, whose pulls are `columns`."""
 
     def __init__(
-        self, level: Level, groups: list[Group], columns: Floats, paired: bool = False
+        self, objective: Objective, groups: list[Group], columns: Floats, paired: bool = False
     ) -> None:
         """If `paired`, bounds hold however the first two groups share their stores."""
-        self._level, self._columns, self._kernels = level, columns, level.pulls.kernels.bounds
+        self._objective, self._columns, self._kernels = (
+            objective,
+            columns,
+            objective.pulls.kernels.bounds,
+        )
         self._once = groups[0].listed
         self._counts = np.array([group.stores for group in groups])
         lengths = [len(group.mass) for group in groups]
@@ -91,7 +95,7 @@ class Relaxation:
         return _clip(mass, _LEAST_MASS, 1.0)
 
     def at(self, reference: Floats) -> Relaxed:
-        scorer = Scorer(self._level, reference, self._certain)
+        scorer = Scorer(self._objective, reference, self._certain)
         scores = scorer.of_columns(self._columns)
         tops = scores[np.lexsort((-scores, self._group))] @ self._tops
         return Relaxed(scorer.constant + tops, scorer, scores, self._mass, reference)
@@ -121,8 +125,8 @@ class Relaxation:
         pulled, beyond = self._pulled(reference)
         give = 1.0 / (np.maximum(1.0 - beyond, 0.0) + 0.3)  # how far V follows the mass
         left = 1.0 / (1.0 + reference)
-        weight = 2.0 * now.scorer.worth * left * left * left * give
-        padded, drift = np.zeros((len(moving), whole_blocks(len(moving)))), np.empty(len(moving))
+        weight = 2.0 * now.scorer.weights * left * left * left * give
+        padded, drift = np.zeros((len(moving), whole_chunks(len(moving)))), np.empty(len(moving))
         rows = np.stack([reference, np.sqrt(weight), pulled - reference])
         self._kernels.fill_overlaps(self._columns, moving, rows, padded, drift)
         # Work in units of the mean score, and hold each group's total with a stiff spring.

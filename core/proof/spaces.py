@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..model.pulls import Placed, place_at
-from ..problem.objective import Level
-from ..problem.statement import Task
+from ..model.pulls import Facilities, place_at
+from ..problem.objective import Objective
+from ..problem.statement import Problem
 from ..runtime.arrays import Flags, Floats
 from .groups import Group, centres, farthest, halves, spots_in
 from .scores import Scorer
@@ -39,11 +39,13 @@ class Listed:
 
     smallest = np.inf
 
-    def __init__(self, task: Task, level: Level) -> None:
-        self._pool = level.pulls.place(task.listed)
-        self.items = np.column_stack([task.listed.xy, task.listed.xy, np.arange(len(task.listed))])
+    def __init__(self, problem: Problem, objective: Objective) -> None:
+        self._pool = objective.pulls.place(problem.listed)
+        self.items = np.column_stack(
+            [problem.listed.xy, problem.listed.xy, np.arange(len(problem.listed))]
+        )
 
-    def place(self, spots: Floats, size: float) -> Placed:
+    def place(self, spots: Floats, size: float) -> Facilities:
         stores = self._pool.take(spots[:, -1].astype(np.int64))
         stores.sites[:, 2] *= size
         return stores
@@ -68,36 +70,36 @@ class Listed:
 class Plane:
     """Anywhere allowed, covered by boxes that are halved where the best score may be."""
 
-    def __init__(self, task: Task, level: Level) -> None:
-        self._task, ground, own = task, task.ground, task.market.own.xy
-        self._stops = level.rows.clusters[:2].T
-        self._own = cKDTree(own) if ground.spacing and len(own) else None
-        self.smallest = 1e-3 * ground.margin + 8 * np.spacing(
-            np.abs([ground.low, ground.high]).max()
+    def __init__(self, problem: Problem, objective: Objective) -> None:
+        self._problem, siting, own = problem, problem.siting, problem.market.own.xy
+        self._stops = objective.blocks.clusters[:2].T
+        self._own = cKDTree(own) if siting.spacing and len(own) else None
+        self.smallest = 1e-3 * siting.margin + 8 * np.spacing(
+            np.abs([siting.low, siting.high]).max()
         )
-        low, high = ground.low, ground.high
-        if ground.region is None and ground.spacing:
+        low, high = siting.low, siting.high
+        if siting.region is None and siting.spacing:
             # Stores further out could be pulled in together, keeping their spacing.
-            corners, room = np.vstack([low, high, own]), task.p * ground.spacing * (1.0 + 1e-9)
+            corners, room = np.vstack([low, high, own]), problem.p * siting.spacing * (1.0 + 1e-9)
             low, high = corners.min(0) - room, corners.max(0) + room
         self.items = np.array([[*low, *high, -1.0]])
 
-    def place(self, spots: Floats, size: float) -> Placed:
-        return place_at(spots[:, :2], size * self._task.unit)
+    def place(self, spots: Floats, size: float) -> Facilities:
+        return place_at(spots[:, :2], size * self._problem.unit)
 
     def _may_hold_a_store(self, boxes: Floats) -> Flags:
-        ground, keep = self._task.ground, np.ones(len(boxes), bool)
+        siting, keep = self._problem.siting, np.ones(len(boxes), bool)
         if self._own is not None:
             nearest = self._own.data[self._own.query(centres(boxes)[:, :2])[1]]
-            keep = farthest(boxes, np.hstack([nearest, nearest])) >= ground.spacing * (1 - 1e-12)
-        keep[keep] = ground.meets(boxes[keep, :4])
+            keep = farthest(boxes, np.hstack([nearest, nearest])) >= siting.spacing * (1 - 1e-12)
+        keep[keep] = siting.meets(boxes[keep, :4])
         return keep
 
     def _spots_for(self, boxes: Floats, any_will_do: bool) -> Floats:
         """Allowed sites in these boxes: their centres, and the clusters there."""
         stops = self._stops[spots_in(boxes, self._stops)][: len(boxes)]
         spots = np.vstack([centres(boxes), np.column_stack([stops, np.full(len(stops), -1.0)])])
-        allowed = self._task.allows(spots[:, :2])
+        allowed = self._problem.allows(spots[:, :2])
         return spots[:1] if any_will_do and not allowed.any() else spots[allowed]
 
     def score(
@@ -116,7 +118,7 @@ class Plane:
         """
 
         def bound(boxes: Floats) -> Floats:
-            size = group.size * self._task.unit
+            size = group.size * self._problem.unit
             return _in_batches(each, lambda some: scorer.of_boxes(some, size), boxes, scorer.batch)
 
         def exact(spots: Floats) -> Floats:

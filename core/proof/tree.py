@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ..problem.objective import Level
-from ..problem.statement import Task
+from ..problem.objective import Objective
+from ..problem.statement import Problem
 from ..runtime.arrays import Floats
 from ..runtime.control import Control
-from ..search.iterated import Layout
+from ..search.iterated import Solution
 from .groups import Group, centres, split
 from .nodes import Bounder, Node
 from .spaces import Stopped
@@ -27,48 +27,55 @@ _OPEN_BYTES = 600_000_000
 _BATCH = 8
 
 
-def _allowance(gain: float, p: int, level: Level) -> float:
+def _allowance(gain: float, p: int, objective: Objective) -> float:
     """For rounding in the sums of a bound, and in pulls that are exponentials of large numbers."""
-    exponents = np.abs(level.rows.scale) if level.pulls.in_logs else 0.0
+    exponents = np.abs(objective.blocks.scale) if objective.pulls.in_logs else 0.0
     # Larger exponents mark demand that reaches no store, where any pull takes all, exactly.
-    remote = float((level.rows.worth * np.where(exponents < 1e99, exponents, 0.0)).sum())
+    remote = float((objective.blocks.weights * np.where(exponents < 1e99, exponents, 0.0)).sum())
     return 1e-10 * gain + 1e-12 * (1.0 + p / 10) + 4e-15 * remote
 
 
-def _sizes(task: Task) -> Floats:
+def _sizes(problem: Problem) -> Floats:
     """Free stores of many sizes are rounded up to a few, as each size costs a pass."""
-    kinds = np.unique(task.sizes)
-    if task.free and len(kinds) > _MOST_SIZES:
+    kinds = np.unique(problem.sizes)
+    if problem.free and len(kinds) > _MOST_SIZES:
         kinds = np.array([part[-1] for part in np.array_split(kinds, _MOST_SIZES)])
-    return kinds[np.searchsorted(kinds, task.sizes)]
+    return kinds[np.searchsorted(kinds, problem.sizes)]
 
 
 class Tree:
     """Improves on `best` and bounds the gain. `sites` are promising, best first."""
 
     def __init__(
-        self, task: Task, level: Level, best: Layout, sites: Floats, control: Control
+        self,
+        problem: Problem,
+        objective: Objective,
+        best: Solution,
+        sites: Floats,
+        control: Control,
     ) -> None:
-        self._task, self._level, self._control = task, level, control
-        gap = _GAP_LISTED if not task.free else _GAP_ONE_STORE if task.p == 1 else _GAP_FREE
-        best = best._replace(gain=level.gain(self._pulls_of(best)))
-        self._bounder = Bounder(task, level, best, gap, control.stop)
+        self._problem, self._objective, self._control = problem, objective, control
+        gap = _GAP_LISTED if not problem.free else _GAP_ONE_STORE if problem.p == 1 else _GAP_FREE
+        best = best._replace(gain=objective.gain(self._pulls_of(best)))
+        self._bounder = Bounder(problem, objective, best, gap, control.stop)
         self._root = self._make_root(sites)
         self.closed = False  # whether the gap is
         self._stuck: list[float] = []  # the bounds of nodes that cannot be split
 
     @property
-    def best(self) -> Layout:
+    def best(self) -> Solution:
         return self._bounder.best
 
-    def _pulls_of(self, layout: Layout) -> Floats:
-        return self._level.held(self._task.placed(self._level.pulls, layout.sites, layout.picks))
+    def _pulls_of(self, solution: Solution) -> Floats:
+        return self._objective.joint_pull(
+            self._problem.placed(self._objective.pulls, solution.sites, solution.picks)
+        )
 
     def _make_root(self, sites: Floats) -> Node:
-        task, items, groups = self._task, self._bounder.space.items, []
-        if task.free:
+        problem, items, groups = self._problem, self._bounder.space.items, []
+        if problem.free:
             spots = np.column_stack(
-                [np.vstack([self.best.sites, sites]), np.full(task.p + len(sites), -1.0)]
+                [np.vstack([self.best.sites, sites]), np.full(problem.p + len(sites), -1.0)]
             )
         else:
             spots = centres(
@@ -76,15 +83,15 @@ class Tree:
                     np.append(self.best.picks, np.setdiff1d(np.arange(len(items)), self.best.picks))
                 ]
             )
-        sizes, counts = np.unique(_sizes(task), return_counts=True)
+        sizes, counts = np.unique(_sizes(problem), return_counts=True)
         for size, count in zip(sizes[::-1], counts[::-1]):
             some = spots[: max(self._bounder.most_spots // len(sizes), count)]
             mass = np.where(
-                np.arange(len(some)) < task.p, 0.5 * count / task.p, 0.5 * count / len(some)
+                np.arange(len(some)) < problem.p, 0.5 * count / problem.p, 0.5 * count / len(some)
             )
             groups.append(Group(float(size), int(count), items, np.zeros(len(items)), some, mass))
-        reference = np.clip(self._pulls_of(self.best)[0], 1e-12, 1e12) * (task.p > 1)
-        return Node(float(self._level.worth.sum()), groups, reference)
+        reference = np.clip(self._pulls_of(self.best)[0], 1e-12, 1e12) * (problem.p > 1)
+        return Node(float(self._objective.weights.sum()), groups, reference)
 
     def _in_turn(self, work: Callable[[Any], Floats], items: Sequence[Any]) -> list[Floats]:
         return [work(item) for item in items if not self._control.stop[0]]
@@ -136,21 +143,23 @@ class Tree:
             with contextlib.suppress(Stopped):
                 bounder.solve(root, partial(control.each, required=False), 12, (12, 40))
         ticket, seconds = itertools.count(), max(control.seconds_left, 1e-9)
-        heap, held = [(-root.bound, next(ticket), root)], _bytes(root)
+        heap, joint = [(-root.bound, next(ticket), root)], _bytes(root)
         while (
-            heap and -heap[0][0] > bounder.target and held < _OPEN_BYTES and not control.stopped()
+            heap and -heap[0][0] > bounder.target and joint < _OPEN_BYTES and not control.stopped()
         ):
             batch = [heapq.heappop(heap)[2] for _ in range(min(_BATCH, len(heap)))]
-            held -= sum(map(_bytes, batch))
+            joint -= sum(map(_bytes, batch))
             batch = [node for node in batch if node.bound > bounder.target]
             for child in itertools.chain(*control.each(self._expand, batch)):
                 if child.bound > bounder.target:
                     heapq.heappush(heap, (-child.bound, next(ticket), child))
-                    held += _bytes(child)
-            control.report(1.0 - control.seconds_left / seconds, self._level.base + self.best.gain)
+                    joint += _bytes(child)
+            control.report(
+                1.0 - control.seconds_left / seconds, self._objective.base + self.best.gain
+            )
         gain = max(bounder.target, *self._stuck, -heap[0][0] if heap else 0.0)
         self.closed = gain <= bounder.target
-        return gain + _allowance(gain, self._task.p, self._level)
+        return gain + _allowance(gain, self._problem.p, self._objective)
 
 
 def _bytes(node: Node) -> int:

@@ -1,4 +1,4 @@
-"""Sets up one walk of the search for `kernels.wander`, and reads its plans."""
+"""Sets up one run of the search for `kernels.iterated`, and reads its plans."""
 
 from __future__ import annotations
 
@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..kernels.layout import DICE, Fence, Walker
+from ..kernels.layout import RANDOM_STATE, Constraints, SearchState
 from ..model.pulls import place_at
-from ..problem.objective import Level
+from ..problem.objective import Objective
 from ..runtime.arrays import Flags, Floats, Indices, Singles, aligned
 
 if TYPE_CHECKING:
-    from .table import Table
+    from .table import SiteTable
 
 _KEPT = 8
 
 
-class Layout(NamedTuple):
+class Solution(NamedTuple):
     """A plan in the making."""
 
     gain: float
@@ -26,100 +26,100 @@ class Layout(NamedTuple):
     is_open: Flags  # for each store that may close
 
 
-class Problem(NamedTuple):
-    """What all walks share."""
+class SearchSpace(NamedTuple):
+    """What all runs share."""
 
-    level: Level
-    table: Table
+    objective: Objective
+    table: SiteTable
     sizes: Floats  # (p,) factors on the table's pulls
     unit: float  # the attractiveness of the table's free sites
     free: bool  # whether sites may leave the table's
     near: float  # free sites that differ by less are on the same peak
-    fence: Fence  # with the stores that cannot close
+    limits: Constraints  # with the stores that cannot close
     closable_xy: Floats
     closable: Singles  # their columns
-    start: Layout  # feasible, whatever else it is
+    start: Solution  # feasible, whatever else it is
 
 
 class Job(NamedTuple):
-    start: Layout | None  # None to build a plan from nothing
+    start: Solution | None  # None to build a plan from nothing
     seed: list[int]
     greedy: bool  # whether to build it from the very best sites
     kicks: int
     reads: float  # entries of the table to read at most
 
 
-def best_distinct(layouts: list[Layout], count: int, near: float) -> list[Layout]:
+def best_distinct(solutions: list[Solution], count: int, near: float) -> list[Solution]:
     """The best few, counting as one those whose sites and gains are nearly the same."""
-    if not layouts:
+    if not solutions:
         return []
-    layouts = sorted(layouts, key=lambda layout: -layout.gain)
+    solutions = sorted(solutions, key=lambda solution: -solution.gain)
     # Sorting each coordinate makes the order of the stores immaterial.
-    marks = np.sort([layout.sites for layout in layouts], axis=1)
-    gains, left = np.array([layout.gain for layout in layouts]), np.arange(len(layouts))
-    chosen: list[Layout] = []
+    marks = np.sort([solution.sites for solution in solutions], axis=1)
+    gains, left = np.array([solution.gain for solution in solutions]), np.arange(len(solutions))
+    chosen: list[Solution] = []
     while len(left) and len(chosen) < count:
         best = left[0]
-        chosen.append(layouts[best])
+        chosen.append(solutions[best])
         same = np.abs(marks[left] - marks[best]).max((1, 2), initial=0.0) <= near
         same &= gains[best] - gains[left] <= (1e-4 if near else 1e-12) * gains[best]
         left = left[1:][~same[1:]]
     return chosen
 
 
-def new_walker(
-    level: Level, table: Table, sizes: Floats, closable: int, free: bool, spacing: float
-) -> Walker:
+def new_state(
+    objective: Objective, table: SiteTable, sizes: Floats, closable: int, free: bool, spacing: float
+) -> SearchState:
     """With all stores present, and yet to be placed."""
     p, stores = len(sizes), np.ones((len(sizes) + closable, 3))
     stores[:p, 2] = sizes
-    return Walker(
+    return SearchState(
         free=free,
         spacing=spacing,
-        worth=level.worth,
+        weights=objective.weights,
         table=table.pulls,
-        sites=np.column_stack([table.xy, table.ceilings]),
+        sites=np.column_stack([table.xy, table.gain_bounds]),
         order=table.order,
         stores=stores,
-        bank=aligned(len(stores), level.width, np.float32),
+        columns=aligned(len(stores), objective.width, np.float32),
         present=np.ones(len(stores), bool),
         picks=np.zeros(p, np.int64),
         moved=np.ones(p, bool),
         counts=np.array([1, 0, len(table)], np.int64),
-        held=aligned(1, level.width),
-        work=aligned(2, level.width, np.float32),
+        joint=aligned(1, objective.width),
+        work=aligned(2, objective.width, np.float32),
         values=np.zeros(len(stores)),
     )
 
 
-def walk(problem: Problem, job: Job, stop: Flags) -> list[Layout]:
-    """The best few plans that one walk meets."""
-    level, table, p = problem.level, problem.table, len(problem.sizes)
-    layout, kernels, spacing = (
-        job.start or problem.start,
-        level.pulls.kernels,
-        problem.fence.spacing,
+def iterated_local_search(space: SearchSpace, job: Job, stop: Flags) -> list[Solution]:
+    """The best few plans that one run meets."""
+    objective, table, p = space.objective, space.table, len(space.sizes)
+    solution, kernels, spacing = (
+        job.start or space.start,
+        objective.pulls.kernels,
+        space.limits.spacing,
     )
-    w = new_walker(level, table, problem.sizes, len(problem.closable), problem.free, spacing)
-    w.counts[DICE] = np.random.default_rng(job.seed).integers(1, 2**31 - 1)
-    w.stores[p:, :2], w.bank[p:], w.present[p:] = (
-        problem.closable_xy,
-        problem.closable,
-        layout.is_open,
+    s = new_state(objective, table, space.sizes, len(space.closable), space.free, spacing)
+    s.counts[RANDOM_STATE] = np.random.default_rng(job.seed).integers(1, 2**31 - 1)
+    s.stores[p:, :2], s.columns[p:], s.present[p:] = (
+        space.closable_xy,
+        space.closable,
+        solution.is_open,
     )
     wanted = 64 + 20 * len(table) // max(p, 20)
-    if job.start or kernels.moves.rebuild(w, wanted, not job.greedy) < 0.0:
-        w.stores[:p, :2], w.picks[:], w.present[:p] = layout.sites, layout.picks, True
-        if problem.free:
-            level.write(place_at(layout.sites, problem.unit), w.bank)
+    if job.start or kernels.moves.construct(s, wanted, not job.greedy) < 0.0:
+        s.stores[:p, :2], s.picks[:], s.present[:p] = solution.sites, solution.picks, True
+        if space.free:
+            objective.write(place_at(solution.sites, space.unit), s.columns)
         else:
-            w.bank[:p] = table.pulls[layout.picks]
-    plans = np.zeros((job.kicks + 1, 1 + 3 * p + len(problem.closable)))
-    count = kernels.wander.wander(
-        w, level.rows, problem.fence, problem.unit, job.reads, stop, plans
+            s.columns[:p] = table.pulls[solution.picks]
+    plans = np.zeros((job.kicks + 1, 1 + 3 * p + len(space.closable)))
+    count = kernels.iterated.iterate(
+        s, objective.blocks, space.limits, space.unit, job.reads, stop, plans
     )
     new, is_open = plans[:count, 1 : 1 + 3 * p].reshape(count, p, 3), plans[:count, 1 + 3 * p :] > 0
     found = map(
-        Layout, plans[:count, 0], new[:, :, :2].copy(), new[:, :, 2].astype(np.int64), is_open
+        Solution, plans[:count, 0], new[:, :, :2].copy(), new[:, :, 2].astype(np.int64), is_open
     )
-    return best_distinct(list(found), _KEPT, problem.near)
+    return best_distinct(list(found), _KEPT, space.near)

@@ -6,54 +6,58 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.layout import Fence
-from ..problem.objective import Level
-from ..problem.statement import Task
+from ..kernels.layout import Constraints
+from ..problem.objective import Objective
+from ..problem.statement import Problem
 from ..runtime.arrays import Flags, Floats
 from ..runtime.control import Control
 from ..runtime.errors import InputError
 from ..runtime.jobs import Shared
-from .iterated import Layout
+from .iterated import Solution
 
 _BATCH = 64
 
 
 class _Hill(NamedTuple):
-    level: Level
-    fence: Fence
+    objective: Objective
+    limits: Constraints
     sizes: Floats
 
 
 def _climb(hill: _Hill, start: Floats, stop: Flags) -> tuple[float, Floats]:
-    return hill.level.climb(hill.fence, start, hill.sizes, stop)
+    return hill.objective.climb(hill.limits, start, hill.sizes, stop)
 
 
-def _random_start(task: Task, spare: Floats, first: Floats, rng: np.random.Generator) -> Floats:
+def _random_start(
+    problem: Problem, spare: Floats, first: Floats, rng: np.random.Generator
+) -> Floats:
     """Uniform over the ground; known good sites fill in where little of it is allowed."""
-    ground = task.ground
-    xy = rng.uniform(ground.low, ground.high, (8 * task.p + 32, 2))
-    xy = np.vstack([xy[task.allows(xy)], rng.permutation(spare)])
-    chosen = ground.pack(xy, task.p)
-    return xy[chosen] if len(chosen) == task.p else first
+    siting = problem.siting
+    xy = rng.uniform(siting.low, siting.high, (8 * problem.p + 32, 2))
+    xy = np.vstack([xy[problem.allows(xy)], rng.permutation(spare)])
+    chosen = siting.pack(xy, problem.p)
+    return xy[chosen] if len(chosen) == problem.p else first
 
 
-def multistart(task: Task, starts: int, seed: int, control: Control) -> Layout:
-    if not task.free:
+def multistart(problem: Problem, starts: int, seed: int, control: Control) -> Solution:
+    if not problem.free:
         raise InputError('Random starts need free sites: use method="search" with candidates.')
     control.stage(0.05)
-    level, none = Level.full(task.market, control), np.empty(0, np.int64)
-    spare = task.free_sites(task.market.demand.xy[:1000])
-    first = spare[task.first_plan(spare, none)[0]]
+    objective, none = Objective.full(problem.market, control), np.empty(0, np.int64)
+    spare = problem.free_sites(problem.market.demand.xy[:1000])
+    first = spare[problem.first_plan(spare, none)[0]]
     control.has_result()
     rng, best = np.random.default_rng(seed), (-1.0, first)
-    hill = _Hill(level, task.ground.fence(task.market.own.xy), task.attractiveness)
+    hill = _Hill(
+        objective, problem.siting.constraints(problem.market.own.xy), problem.attractiveness
+    )
     with Shared(hill, control) as shared:
         for done in range(0, starts, _BATCH):
             count = min(_BATCH, starts - done)
             control.stage(0.05 + 0.95 * (done + count) / starts)
-            jobs = [_random_start(task, spare, first, rng) for _ in range(count)]
-            peaks = shared.run(_climb, jobs, lambda peak: level.base + peak[0])
+            jobs = [_random_start(problem, spare, first, rng) for _ in range(count)]
+            peaks = shared.run(_climb, jobs, lambda peak: objective.base + peak[0])
             best = max([best, *filter(None, peaks)], key=lambda peak: peak[0])
             if control.stopped():
                 break
-    return Layout(*best, none, np.empty(0, bool))
+    return Solution(*best, none, np.empty(0, bool))

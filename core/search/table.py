@@ -7,27 +7,27 @@ from typing import Any
 import numpy as np
 
 from ..kernels.layout import PROMISE
-from ..model.pulls import Placed
-from ..problem.objective import Level
+from ..model.pulls import Facilities
+from ..problem.objective import Objective
 from ..runtime.arrays import Floats, Indices, aligned
 from ..runtime.control import Control
-from .iterated import new_walker
+from .iterated import new_state
 
 _ENTRIES = 48_000_000  # 192 MB
 _TOP_UPS = 3
 
 
-class Table:
+class SiteTable:
     """Row k holds the column of site `source[k]` of the pool, which stands at `xy[k]`.
 
-    `ceilings` are the gains of a lone store of the largest size, and `order` sorts by them.
+    `gain_bounds` are the gains of a lone store of the largest size, and `order` sorts by them.
     """
 
-    def __init__(self, level: Level, capacity: int) -> None:
-        self._room = aligned(capacity, level.width, np.float32)
+    def __init__(self, objective: Objective, capacity: int) -> None:
+        self._room = aligned(capacity, objective.width, np.float32)
         self.pulls = self._room[:0]
         self.source, self.order = np.empty((2, 0), np.int64)
-        self.xy, self.ceilings = np.empty((0, 2)), np.empty(0)
+        self.xy, self.gain_bounds = np.empty((0, 2)), np.empty(0)
 
     def __len__(self) -> int:
         return len(self.source)
@@ -37,8 +37,8 @@ class Table:
 
     def add(
         self,
-        level: Level,
-        pool: Placed,
+        objective: Objective,
+        pool: Facilities,
         chosen: Indices,
         size: float,
         control: Control,
@@ -49,42 +49,46 @@ class Table:
 
         def fill(batch: slice) -> tuple[int, Floats]:
             into = self._room[first + batch.start : first + batch.stop]
-            return batch.start, level.gains(pool.take(chosen[batch]), size, into=into)
+            return batch.start, objective.gains(pool.take(chosen[batch]), size, into=into)
 
-        filled = [self.ceilings]
-        for start, gains in control.each(fill, level.batches(len(chosen)), required):
+        filled = [self.gain_bounds]
+        for start, gains in control.each(fill, objective.batches(len(chosen)), required):
             if first + start == sum(map(len, filled)):  # no gaps
                 filled.append(gains * (1.0 + 1e-5))  # room for single-precision rounding
-        self.ceilings = np.concatenate(filled)
-        self.source = np.concatenate([self.source, chosen])[: len(self.ceilings)]
+        self.gain_bounds = np.concatenate(filled)
+        self.source = np.concatenate([self.source, chosen])[: len(self.gain_bounds)]
         self.pulls, self.xy = self._room[: len(self)], pool.sites[self.source, :2].copy()
-        self.order = np.argsort(-self.ceilings, kind="stable")
+        self.order = np.argsort(-self.gain_bounds, kind="stable")
 
 
 def screen(
-    level: Level, pool: Placed, size: float, control: Control, held: Floats | None = None
+    objective: Objective,
+    pool: Facilities,
+    size: float,
+    control: Control,
+    joint: Floats | None = None,
 ) -> Floats:
     """The gain of each site of the pool as one more store; 0 where a stop came first."""
     gains = np.zeros(len(pool.sites))
 
     def score(batch: slice) -> None:
-        gains[batch] = level.gains(pool.take(batch), size, held)
+        gains[batch] = objective.gains(pool.take(batch), size, joint)
 
-    control.each(score, level.batches(len(gains)), required=False)
+    control.each(score, objective.batches(len(gains)), required=False)
     return gains
 
 
 def _score_beside(
-    level: Level,
-    pool: Placed,
+    objective: Objective,
+    pool: Facilities,
     some: Indices,
     alone: Floats,
     wanted: int,
     size: float,
-    held: Floats,
+    joint: Floats,
     control: Control,
 ) -> Floats:
-    """The gains `alone`, lowered to those beside `held` until the `wanted` best of `some` show.
+    """The gains `alone`, lowered to those beside `joint` until the `wanted` best of `some` show.
 
     Company only lowers a gain, so the sites that are not scored again cannot be among those.
     """
@@ -94,7 +98,7 @@ def _score_beside(
         if np.count_nonzero(scores[order[:first]] >= alone[order[first]]) >= wanted:
             break
         batch = order[first : first + step]
-        scores[batch] = screen(level, pool.take(batch), size, control, held)
+        scores[batch] = screen(objective, pool.take(batch), size, control, joint)
     return scores
 
 
@@ -112,36 +116,46 @@ def _best_and_spread(scores: Floats, xy: Floats, count: int) -> Indices:
 
 
 def shortlist(
-    level: Level, pool: Placed, keep: Indices, sizes: Floats, spacing: float, control: Control
-) -> Table:
+    objective: Objective,
+    pool: Facilities,
+    keep: Indices,
+    sizes: Floats,
+    spacing: float,
+    control: Control,
+) -> SiteTable:
     """A table of the whole pool or, if that is too large, of the sites that can matter.
 
     It starts with `keep`, whatever happens.
     """
     count, size = len(pool.sites), float(sizes.max(initial=1e-300))
-    capacity = min(count, max(_ENTRIES // level.width, 6 * len(sizes), 256))
-    table, xy = Table(level, capacity), pool.sites[:, :2]
-    table.add(level, pool, keep, size, control, required=True)
+    capacity = min(count, max(_ENTRIES // objective.width, 6 * len(sizes), 256))
+    table, xy = SiteTable(objective, capacity), pool.sites[:, :2]
+    table.add(objective, pool, keep, size, control, required=True)
     rest = np.setdiff1d(np.arange(count), keep)
     if count == capacity:
-        table.add(level, pool, rest, size, control)
+        table.add(objective, pool, rest, size, control)
         return table
-    scores = alone = screen(level, pool, size, control)
+    scores = alone = screen(objective, pool, size, control)
     if control.stopped():  # make use of what was scored
         best = rest[np.argsort(-alone[rest], kind="stable")[: min(32, capacity - len(keep))]]
-        table.add(level, pool, best, size, control, required=True)
+        table.add(objective, pool, best, size, control, required=True)
         return table
     room = (capacity - len(table)) // (_TOP_UPS + 2)
     for round_ in range(_TOP_UPS + 1):
-        table.add(level, pool, rest[_best_and_spread(scores[rest], xy[rest], room)], size, control)
-        greedy = new_walker(level, table, sizes, 0, False, spacing)
-        weakest, held = level.pulls.kernels.moves.rebuild(greedy, len(table), False), greedy.held
+        table.add(
+            objective, pool, rest[_best_and_spread(scores[rest], xy[rest], room)], size, control
+        )
+        greedy = new_state(objective, table, sizes, 0, False, spacing)
+        weakest, joint = (
+            objective.pulls.kernels.moves.construct(greedy, len(table), False),
+            greedy.joint,
+        )
         rest = np.setdiff1d(np.flatnonzero(alone > PROMISE * weakest), table.source)
         if len(rest) <= capacity - len(table):
-            table.add(level, pool, rest, size, control)
+            table.add(objective, pool, rest, size, control)
             break
         if round_ == _TOP_UPS or control.stopped():
             break
         room = (capacity - len(table)) // (_TOP_UPS - round_)
-        scores = _score_beside(level, pool, rest, alone, room, size, held, control)
+        scores = _score_beside(objective, pool, rest, alone, room, size, joint, control)
     return table

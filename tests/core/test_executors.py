@@ -64,7 +64,7 @@ def test_a_workers_exception_reaches_the_caller(monkeypatch):
     def fail(*_arguments):
         raise MemoryError("in a worker")
 
-    monkeypatch.setattr(search, "walk", fail)
+    monkeypatch.setattr(search, "iterated_local_search", fail)
     with pytest.raises(MemoryError, match="in a worker"):
         locate(MARKET, 2)
     assert not jobs._own

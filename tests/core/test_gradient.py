@@ -5,7 +5,7 @@ from by_hand import DECAYS, awkward_market, random_market
 
 from mploc_plugin.core import Points
 from mploc_plugin.core.model.pulls import NO_MATRIX, place_at
-from mploc_plugin.core.problem.objective import Level
+from mploc_plugin.core.problem.objective import Objective
 from mploc_plugin.core.runtime.control import Control
 
 NO_TABLE = np.empty((0, 0), np.float32)
@@ -14,17 +14,21 @@ SIZES = np.array([1.0, 2.5, 0.7])
 
 def slopes(market, sites, sizes=SIZES, held=None):
     with Control() as control:
-        level = Level.full(market, control)
-    tips = level.rows.clusters[:2].T, level.rows.kinks.T
+        objective = Objective.full(market, control)
+    tips = objective.blocks.clusters[:2].T, objective.blocks.kinks.T
     nearest = np.array(
         [[np.hypot(*(xy - site).T).argmin() if len(xy) else 0 for xy in tips] for site in sites]
     )
-    pulls = NO_MATRIX if held is None else level.held(held).reshape(level.rows.worth.shape)
-    out = np.empty((len(sites), 5))
-    gain = level.pulls.kernels.slopes.gain_and_slopes(
-        level.rows, sites, sizes, pulls, nearest, out, NO_TABLE
+    pulls = (
+        NO_MATRIX
+        if held is None
+        else objective.joint_pull(held).reshape(objective.blocks.weights.shape)
     )
-    return level.base + gain, out
+    out = np.empty((len(sites), 5))
+    gain = objective.pulls.kernels.slopes.gain_and_slopes(
+        objective.blocks, sites, sizes, pulls, nearest, out, NO_TABLE
+    )
+    return objective.base + gain, out
 
 
 def rise(market, sites, j, step):

@@ -6,7 +6,7 @@ from scipy.spatial.distance import pdist
 
 from mploc_plugin.core import Points, benchmark_market, evaluate, locate
 from mploc_plugin.core.model.pulls import place_at
-from mploc_plugin.core.problem.objective import Level
+from mploc_plugin.core.problem.objective import Objective
 from mploc_plugin.core.runtime.control import Control
 from mploc_plugin.core.search import dense as search
 from mploc_plugin.core.search import table
@@ -18,10 +18,10 @@ def test_scoring_some_sites_again_finds_the_best_of_all(decay, wanted):
     rng = np.random.default_rng(wanted)
     pool, some = place_at(rng.uniform(0, 10, (3000, 2))), np.arange(0, 3000, 2)
     with Control() as control:
-        level = Level.full(benchmark_market(200, decay, 0.4), control)
-        held = level.held(place_at(rng.uniform(0, 10, (2, 2))))
-        alone, beside = (table.screen(level, pool, 1.0, control, h) for h in (None, held))
-        scores = table._score_beside(level, pool, some, alone, wanted, 1.0, held, control)
+        objective = Objective.full(benchmark_market(200, decay, 0.4), control)
+        held = objective.joint_pull(place_at(rng.uniform(0, 10, (2, 2))))
+        alone, beside = (table.screen(objective, pool, 1.0, control, h) for h in (None, held))
+        scores = table._score_beside(objective, pool, some, alone, wanted, 1.0, held, control)
     assert np.sort(scores[some])[-wanted:] == pytest.approx(np.sort(beside[some])[-wanted:])
     assert (scores[some] == alone[some]).any()  # some were spared
 
