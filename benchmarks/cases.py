@@ -67,3 +67,45 @@ def clumped(n: int, decay: str, seed: int = 0, stores: int = 40, clusters: int =
     rivals, stops = places(stores), places(clusters)
     lam = 2.0 if decay == "power" else 0.3
     return Market(places(n), rivals, stops, decay=decay, lam=lam, multipurpose=0.4, area=400.0)
+
+
+def albers_km(lonlat: np.ndarray) -> np.ndarray:
+    """EPSG:5070 in km: Albers' equal-area conic on GRS 80."""
+    e = np.sqrt(0.00669438002290)
+
+    def q(latitude: Any) -> Any:
+        s = np.sin(np.radians(latitude))
+        return (1 - e * e) * (s / (1 - (e * s) ** 2) + np.arctanh(e * s) / e)
+
+    parallels = np.radians([29.5, 45.5])
+    m2 = np.cos(parallels) ** 2 / (1 - (e * np.sin(parallels)) ** 2)
+    n = (m2[0] - m2[1]) / (q(45.5) - q(29.5))
+    radius, origin = (
+        6378.137 * np.sqrt(m2[0] + n * (q(29.5) - q(y))) / n for y in (lonlat[:, 1], 23)
+    )
+    angle = n * np.radians(lonlat[:, 0] + 96.0)
+    return np.column_stack([radius * np.sin(angle), origin - radius * np.cos(angle)])
+
+
+def national(data: Path, decay: str, copies: int = 1) -> Market:
+    """A chain with no stores against the superstores of the United States, or of several."""
+    demand, stores = (
+        np.loadtxt(data / "usa" / name, delimiter=",", skiprows=1)
+        for name in ("demand.csv.gz", "stores.csv")
+    )
+    shifts = np.array([(4800.0 * (k % 3), 3100.0 * (k // 3)) for k in range(copies)])[:, None]
+    homes, rivals = ((albers_km(each) + shifts).reshape(-1, 2) for each in (demand, stores))
+    lam, weight = 2.0 if decay == "power" else 0.1, np.tile(demand[:, 2], copies)
+    return Market(Points(homes, weight), rivals, decay=decay, lam=lam, area=240_000.0 * copies)
+
+
+def crowded(market: Market) -> Market:
+    """With 40,000 rivals, a chain of 2,000 and 1,000 clusters, all near where people live."""
+    rng, demand = np.random.default_rng(0), market.demand
+
+    def places(count: int) -> np.ndarray:
+        homes = rng.choice(len(demand), count, p=demand.weight / demand.weight.sum())
+        return demand.xy[homes] + rng.normal(0.0, 0.5, (count, 2))
+
+    stores = {"competitors": places(40_000), "chain": places(2000), "clusters": places(1000)}
+    return market.replace(**stores, multipurpose=0.3)

@@ -68,7 +68,7 @@ def _vector_part(kernel) -> str:
 def evaluation(decay: str) -> Callable[[], float]:
     """One call of the kernel, at random sites."""
     with Control() as control:
-        rows = Objective.full(benchmark_market(N, decay, 0.6), control).blocks
+        rows = Objective.of(benchmark_market(N, decay, 0.6), control).blocks
     sites, nearest = np.random.default_rng(0).uniform(0, 10, (P, 2)), np.zeros((P, 2), np.int64)
     arguments = (
         rows,

@@ -20,10 +20,12 @@ from .forecast.fitted import FittedModel, Forecast
 from .forecast.result import Calibration
 from .forecast.terms import apply_factors
 from .forecast.validation import Validation
-from .model.evaluation import Evaluation, StoreSales
+from .model.evaluation import Evaluation
 from .model.instances import benchmark_market
 from .model.market import Market
 from .model.points import Points
+from .model.sales import StoreSales
+from .model.segment import Segment
 from .runtime.errors import Cancelled, InputError
 from .travel.cost_table import CostTable
 from .travel.roads import RoadNetwork
@@ -42,6 +44,7 @@ __all__ = [
     "Plan",
     "Points",
     "RoadNetwork",
+    "Segment",
     "StoreSales",
     "SweepRow",
     "TradeArea",

@@ -16,8 +16,13 @@ def evaluate(
     sites: Points | ArrayLike | None = None,
     threads: int | None = None,
     cancelled: IsCancelled | None = None,
+    *,
+    exact: bool = False,
 ) -> Evaluation:
-    """The chain with new stores at `sites`, or today's market without them."""
+    """The chain with new stores at `sites`, or today's market without them.
+
+    With `exact`, even a very large market adds up every term.
+    """
     stores = as_points(sites)
     check_size("new sites", len(stores), MAX_STORES, "Evaluate fewer at a time.")
-    return Evaluation(market, stores, threads, cancelled)
+    return Evaluation(market._exactly() if exact else market, stores, threads, cancelled)

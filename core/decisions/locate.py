@@ -19,22 +19,17 @@ from ..proof.tree import Tree
 from ..runtime.arrays import whole
 from ..runtime.control import Control, IsCancelled, Progress
 from ..runtime.errors import InputError
-from ..search.dense import EFFORTS, Effort, Search
+from ..search.effort import effort_named
 from ..search.iterated import Solution
 from ..search.multistart import multistart
+from ..search.strategy import search_for
 from .evaluate import evaluate
 from .plan import Plan, stacking_notes
 
 # After a cancel, how long set-up may go on for the sake of having a plan to give.
-PATIENCE_SECONDS = 0.8
+PATIENCE_SECONDS = 0.3
 # Without a time limit, how long a proof goes on. The gap of several free sites seldom closes.
 _PROOF_SECONDS, _PROOF_SECONDS_FREE = 60.0, 15.0
-
-
-def effort_named(name: str) -> Effort:
-    if name not in tuple(EFFORTS):
-        raise InputError(f"The effort must be one of {', '.join(EFFORTS)}; not {name!r}.")
-    return EFFORTS[name]
 
 
 def check_one_size(options: dict[str, Any]) -> None:
@@ -47,8 +42,8 @@ def plan_of(problem: Problem, best: Solution, market: Market, control: Control) 
     """The plan with these new stores in `market`, evaluated exactly."""
     stores, picks = problem.stores(best.sites, best.picks), best.picks
     result = evaluate(market, stores, control.threads)
-    at_cluster = result.at_cluster
-    control.report(1.0, result.share)
+    at_cluster, same = result.at_cluster, 1e-4 * problem.siting.size
+    stacked = stacking_notes(stores.xy, at_cluster, same) if problem.free else ()
     return Plan(
         stores=stores,
         share=result.share,
@@ -57,9 +52,8 @@ def plan_of(problem: Problem, best: Solution, market: Market, control: Control) 
         at_cluster=at_cluster,
         closed=np.empty(0, np.int64),
         candidates=None if problem.free or not problem.p else problem.listed_at[picks],
-        notes=stacking_notes(stores.xy, at_cluster, 1e-4 * problem.siting.size)
-        if problem.free
-        else (),
+        notes=(*stacked, *result.notes),
+        trace=control.conclude(result.share),
     )
 
 
@@ -91,6 +85,7 @@ def locate(
     how_hard, starts = effort_named(effort), whole(starts, "The number of starts", 1)
     if method not in ("search", "multistart"):
         raise InputError(f'The method must be "search" or "multistart", not {method!r}.')
+    market = market._exactly() if prove else market
     problem = Problem(market, p, attractiveness, region, candidates, min_spacing)
     backend()  # compiling does not count against the time limit
     with Control(threads, executor, progress, cancelled, time_limit, PATIENCE_SECONDS) as control:
@@ -98,9 +93,8 @@ def locate(
         if prove:  # the search may use half the time
             control.deadline, control.extent = deadline - 0.5 * min(control.seconds_left, 1e9), 0.2
         if method == "search":
-            search = Search(problem, how_hard, control)
-            best, table = search.run(seed), search.space.table
-            promising = table.xy[table.order]
+            search = search_for(problem, how_hard, control)
+            best, promising = search.run(seed), search.promising
         else:
             best, promising = multistart(problem, starts, seed, control), np.empty((0, 2))
         if not prove:
@@ -109,7 +103,7 @@ def locate(
         control.resume(usual if time_limit is None else deadline - time.monotonic())
         control.extent = 1.0
         control.stage(1.0)
-        tree = Tree(problem, Objective.full(market, control), best, promising, control)
+        tree = Tree(problem, Objective.of(market, control), best, promising, control)
         bound = tree.prove()
         if control.status == "time_limit" and (tree.closed or time_limit is None):
             control.status = "complete"

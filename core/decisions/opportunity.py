@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model.market import Market
 from ..model.points import Points, as_points
+from ..problem.aggregation import Aggregation, tiles
 from ..problem.objective import Objective
-from ..runtime.arrays import Floats, number
+from ..runtime.arrays import Floats, Indices, number
 from ..runtime.control import Control, IsCancelled, Progress
 from ..runtime.errors import Cancelled
 from ..runtime.limits import MAX_RASTER_CELLS, check_size
-from ..search.table import screen
+from ..search.shortlist import screen
+
+# Past so many terms, each part of the map sees far demand as cells, within this angle.
+_EXACT_TERMS, _ANGLE = 2_000_000_000, 0.05
+_LEAST_DEMAND = 30_000
 
 
 def opportunity(
@@ -29,10 +35,22 @@ def opportunity(
     size = 1.0 if sites.has_weight else number(given, "The new store's attractiveness")
     with Control(threads, None, progress, cancelled) as control:
         control.stage(0.1)
-        objective = Objective.full(market, control)
+        objective = Objective.of(market, control)
         control.stage(1.0)
-        gains = screen(objective, objective.pulls.place(sites), size, control)
+        pulls, placed = objective.pulls, market._field.place(sites)
+        large = len(sites) * pulls.n * (1 + pulls.m // 4) > _EXACT_TERMS and pulls.n > _LEAST_DEMAND
+        if large and not market.has_costs:
+            gains = np.zeros(len(sites))
+            views = control.call(Aggregation, objective, size * np.median(sites.weight) or 1.0)
+
+            def score(tile: Indices) -> None:
+                view = views.seen_from(sites.xy[tile], _ANGLE).roughly()
+                gains[tile] = view.gains(placed.take(tile), size)
+
+            control.each(score, control.call(tiles, sites.xy), required=False)
+        else:
+            gains = screen(objective, placed, size, control)
         if control.stopped():
             raise Cancelled
         control.report(1.0)
-    return gains * market.demand.weight.sum()
+    return gains * market.all_demand.weight.sum()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class Plan:
     candidates: Indices | None = None  # the candidate that each site is
     upper_bound: float | None = None  # a share that no allowed plan exceeds, if proved
     notes: tuple[str, ...] = ()  # sentences for the user
+    trace: Floats = field(default_factory=lambda: np.empty((0, 2)))  # seconds, best share by then
 
     @property
     def sites(self) -> Floats:

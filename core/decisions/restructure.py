@@ -17,8 +17,9 @@ from ..problem.statement import Problem
 from ..runtime.arrays import each, whole
 from ..runtime.control import Control, IsCancelled, Progress
 from ..runtime.errors import InputError
-from ..search.dense import Search
-from .locate import PATIENCE_SECONDS, effort_named, plan_of
+from ..search.effort import effort_named
+from ..search.strategy import search_for
+from .locate import PATIENCE_SECONDS, plan_of
 from .plan import Plan
 
 
@@ -59,13 +60,13 @@ def restructure(
     backend()
     with Control(threads, executor, progress, cancelled, time_limit, PATIENCE_SECONDS) as control:
         control.stage(0.1)
-        today = Objective.full(market, control).base
-        rest = market.replace(chain=chain.take(stays))
+        today = Objective.of(market, control).base
+        rest = market.what_if(chain=chain.take(stays))
         problem = Problem(
             rest, p, size, region, candidates, min_spacing, chain.take(may_close), close
         )
-        best = Search(problem, how_hard, control).run(seed)
+        best = search_for(problem, how_hard, control).run(seed)
         stays[may_close[best.is_open]] = True
-        after = market.replace(chain=chain.take(stays))
+        after = market.what_if(chain=chain.take(stays))
         plan = plan_of(problem, best, after, control)
     return replace(plan, share_before=today, closed=np.flatnonzero(~stays))

@@ -64,7 +64,7 @@ def sweep(
         options["threads"] = max(1, control.threads // len(jobs))
         market = market.replace(multipurpose=mixes[-1])
         control.stage(0.05)
-        Objective.full(market, control)  # once, for all the jobs in this process
+        Objective.of(market, control)  # once, for all the jobs in this process
         control.stage(1.0)
         with Shared((market, options), control) as shared:
             plans = dict(zip(jobs, shared.run(_sweep_job, jobs)))

@@ -37,7 +37,7 @@ def fewest_stores(
         options.get("threads"), None, progress, cancelled, time_limit, PATIENCE_SECONDS
     ) as control:
         control.stage(0.1)
-        today, none = Objective.full(market, control).base, np.empty(0, np.int64)
+        today, none = Objective.of(market, control).base, np.empty(0, np.int64)
         short = Plan(NOWHERE, today, today, "complete", none, none)
         enough = short if today >= target else None
 

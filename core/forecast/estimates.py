@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 
 from ..runtime.arrays import Floats
 from .parameters import LAM, Parameter
-from .scoring import DIFFERENCE, Scoring, Solution
+from .scoring import DIFFERENCE, Optimum, Scoring
 
 TOO_CLOSE_TO_CALL = 2.0  # difference in AIC
 
@@ -31,7 +31,7 @@ class Estimate(NamedTuple):
 
 def estimate(
     scoring: Scoring, given: Sequence[float], wanted: list[int]
-) -> tuple[Estimate, Solution]:
+) -> tuple[Estimate, Optimum]:
     """Fits the `wanted` parameters and the terms. `given` is γ, π and the outside share.
 
     A parameter that cannot be fitted keeps the value given.
@@ -117,7 +117,7 @@ def estimate(
     return result, solution
 
 
-def _errors(scoring: Scoring, solution: Solution) -> tuple[Floats, Floats]:
+def _errors(scoring: Scoring, solution: Optimum) -> tuple[Floats, Floats]:
     """The covariance of θ, and half of each 95% interval."""
     data, prediction, fitted = scoring.data, solution.prediction, solution.parameters
     dispersion, freedom = data.dispersion(prediction, fitted)

@@ -21,7 +21,7 @@ from .estimates import Estimate, estimate
 from .local import LocalSpending, local_spending
 from .observations import Data, Sales
 from .predictions import MAX_PAIRS, Predictor, SalesModel
-from .scoring import Scoring, Solution
+from .scoring import Optimum, Scoring
 from .terms import keys
 from .validation import Validation, plain_means, validation_of
 
@@ -89,7 +89,7 @@ def _trial(experiment: Experiment, job: tuple[str, int], stop: Flags) -> Trial:
     return Trial(found, forecast, None, fitted, local, scale, tuple(outside))
 
 
-def _inner_bands(scoring: Scoring, solution: Solution, found: Estimate) -> Bands:
+def _inner_bands(scoring: Scoring, solution: Optimum, found: Estimate) -> Bands:
     """From a cross-validation among the stores that this fold was fitted to."""
     data = scoring.data
     inner = deal(data.known, INNER_FOLDS, 0)

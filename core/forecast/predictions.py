@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..kernels.formula import log_single
+from ..model.decay import Decay
 from ..model.market import Market
 from ..model.points import Points, joined
 from ..runtime.arrays import Flags, Floats, Indices
@@ -95,7 +95,7 @@ class FlowModel(Predictor):
 
     def predict(self, values: Values) -> Floats:
         self._check()
-        logs = log_single(self._cost, values.decay == "power", values.lam)
+        logs = Decay(values.decay == "power", values.lam).log(2 * self._cost)
         logs += values.exponent * self._log_size
         logs += (self.design.matrix @ values.coefficients)[self._store]
         return logs - np.logaddexp.reduceat(logs, self._first)[self._origin]

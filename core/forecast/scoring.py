@@ -27,7 +27,7 @@ USUAL_SPREAD = 0.7  # of log factors; it weighs as much as one well-known value 
 LARGEST_COEFFICIENT = 30.0
 
 
-class Solution(NamedTuple):
+class Optimum(NamedTuple):
     """Where a descent ended. The matrices are over the `free` entries of θ."""
 
     theta: Floats
@@ -83,7 +83,7 @@ class Scoring:
         starts = [theta + np.log(factor) * (np.arange(len(theta)) == LAM) for factor in factors]
         return min(starts, key=lambda start: self.data.deviance(self.at(start)))
 
-    def descend(self, theta: Floats, free: list[int]) -> Solution:
+    def descend(self, theta: Floats, free: list[int]) -> Optimum:
         prediction, settled = self.at(theta), False
         deviance = self.data.deviance(prediction)
         for _ in range(MOST_STEPS):
@@ -107,9 +107,9 @@ class Scoring:
                 break
             theta, prediction, deviance = trial, trial_prediction, trial_deviance
         inverse = np.linalg.inv(self._regular(information))
-        return Solution(theta, free, prediction, inverse, penalty, spread, settled)
+        return Optimum(theta, free, prediction, inverse, penalty, spread, settled)
 
-    def refitted(self, solution: Solution, subsets: Sequence[Data]) -> list[Floats]:
+    def refitted(self, solution: Optimum, subsets: Sequence[Data]) -> list[Floats]:
         """The prediction for each subset of the data, one step of scoring from `solution`."""
         theta, free, penalty = solution.theta, solution.free, solution.penalty
         steps = [

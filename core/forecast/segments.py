@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from ..kernels.formula import log_sum, part
-from ..model.market import _CORRECTION_PER_AREA, Market
+from ..model.choice import chance
+from ..model.decay import log_sum
+from ..model.market import Market
 from ..model.points import Points, joined
 from ..runtime.arrays import Flags, Floats, Indices
 from .parameters import Values
@@ -41,7 +42,7 @@ class Part(NamedTuple):
 
 
 def parts_of(market: Market) -> list[Part]:
-    areas = market.replace(decay="power")._correction() / _CORRECTION_PER_AREA
+    areas = market.all_segments[0]._areas()
     return [Part(market.replace(area=areas), "the demand", np.zeros(len(market.demand)))]
 
 
@@ -59,7 +60,7 @@ def market_of(parts: Sequence[Part], **stores: Points | None) -> Market:
 
 def kept(log_total: Floats, log_outside: Floats | float) -> Floats:
     """The part of each demand point's buying power that goes to the stores."""
-    return part(log_total, np.logaddexp(log_total, log_outside))
+    return chance(log_total, np.logaddexp(log_total, log_outside))
 
 
 def log_outside_for(share: float, log_total: Floats, buying: Floats) -> float:

@@ -1,1 +1,1 @@
-"""The hot loops. `core.backend` loads this package, once compiled or once as NumPy."""
+"""The hot loops. `loading.backend` loads this package, once compiled or once as NumPy."""

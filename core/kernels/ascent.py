@@ -1,4 +1,4 @@
-"""The local solver: L-BFGS that knows about cones and constraints.
+"""Gradient ascent: L-BFGS (Liu and Nocedal 1989) that knows about cones and constraints.
 
 The gain has a cone on every cluster and on every uncorrected demand point. Plain quasi-Newton
 steps crawl towards such a tip and never arrive. Here a store jumps onto the nearest tip when the
@@ -14,14 +14,14 @@ import numpy as np
 from ..runtime.arrays import Flags, Floats, Indices, Singles
 from .constraints import allows, confine
 from .lanes import COMPILED, helper, kernel, maximum, minimum, remote, zeros
-from .layout import POWER, Blocks, Constraints
+from .layout import Blocks, Constraints
 
 if COMPILED or TYPE_CHECKING:
     from .slopes import gain_and_slopes
 else:
     from .plain import gain_and_slopes
 
-_evaluate = remote(gain_and_slopes)
+_evaluate = remote(gain_and_slopes)  # type: ignore[has-type]
 
 _MEMORY = 10
 _HALVINGS = 12
@@ -76,8 +76,9 @@ def _model_cones(
             dx, dy = x - sites[j, 0], y - sites[j, 1]
             distance = np.sqrt(dx * dx + dy * dy)
             if distance == 0.0:
-                # Up to λ = 1 the peak on a demand point is a cusp, which has no slope to measure.
-                under += np.inf if kind and blocks.mode == POWER and blocks.lam <= 1.0 else cone
+                under += (
+                    np.inf if kind and tips[2, nearest[j, kind]] else cone
+                )  # a cusp has no slope
             elif cone / distance > model[j, _ACROSS]:
                 model[j, _ACROSS] = cone / distance
                 model[j, _EX], model[j, _EY] = dx / distance, dy / distance

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..runtime.arrays import Floats, Indices
+from .choice import value_and_slope
 from .lanes import (
     LANES,
     inlined,
@@ -36,11 +37,9 @@ _ALL = 1e30
 @inlined
 def _psi(pull: Any, reference: Floats, i: int) -> tuple[Any, Any]:
     """weights · ψ(pull), and its slope."""
-    larger = maximum(pull, load(reference, 0, i))
-    left = 1.0 / (larger + 1.0)
-    taken, weights = larger * left, load(reference, 2, i)
-    slope = left * left * weights
-    return slope * pull + (taken * taken - load(reference, 1, i)) * weights, slope
+    taken, slope = value_and_slope(maximum(pull, load(reference, 0, i)))
+    weight = load(reference, 2, i)
+    return (slope * pull + (taken * taken - load(reference, 1, i))) * weight, slope * weight
 
 
 @kernel

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..runtime.arrays import Floats
-from .lanes import LANES, exp, inlined, kernel, load, log, minimum, splat, sqrt, store, where, zeros
-from .layout import CHUNK, EXPONENTIAL, FACTORED, LARGEST_LOG, SQUARE, UNREACHABLE, Blocks
+from .decay import Law, fade, inverses, law_of, log_decay, scaled_decay
+from .lanes import LANES, inlined, kernel, load, log, minimum, splat, sqrt, store, where, zeros
+from .layout import CHUNK, FACTORED, SQUARE, Blocks, Facilities
 
 
 @inlined
@@ -18,35 +19,24 @@ def entry(array: Floats, row: int, column: int) -> float:
 
 
 @inlined
-def reach(place: Floats, i: int, x: float, y: float) -> Any:
-    """Corrected distances from the block of demand at `i` to (x, y)."""
+def square_distance(place: Floats, i: int, x: float, y: float) -> Any:
+    """From the demand at `i` to (x, y), with the area correction."""
     dx, dy = load(place, 0, i) - x, load(place, 1, i) - y
-    return sqrt(dx * dx + (dy * dy + load(place, 2, i)))
+    return dx * dx + (dy * dy + load(place, 2, i))
 
 
 @inlined
-def log_decay(blocks: Blocks, trip: Any) -> Any:
-    if blocks.mode == EXPONENTIAL:
-        logs = trip * -blocks.lam
-    else:
-        logs = where(trip > 0.0, log(trip) * -blocks.lam, blocks.zero_trip)
-    return where(trip < UNREACHABLE, logs, -1e300)
-
-
-@inlined
-def write_home(blocks: Blocks, i: int, out: Floats, first: int) -> None:
-    """The legs from each cluster to the block at `i`, into `out` from entry `first` on."""
+def _write_home(blocks: Blocks, law: Law, i: int, out: Floats, first: int) -> None:
+    """The legs from each cluster to the demand at `i`, into `out` from entry `first` on."""
     clusters = blocks.clusters
     for c in range(clusters.shape[1]):
-        leg = reach(blocks.place, i, clusters[0, c], clusters[1, c])
-        if blocks.mode == FACTORED:
-            leg = exp(leg * -blocks.lam) * clusters[2, c]
-        store(out, c, first, leg)
+        leg = sqrt(square_distance(blocks.place, i, clusters[0, c], clusters[1, c]))
+        store(out, c, first, fade(law, leg) * clusters[2, c] if law[0] == FACTORED else leg)
 
 
 @kernel
 def home_space(blocks: Blocks) -> Floats:
-    """The cluster-to-home legs, or room for one block's if they were too many to keep."""
+    """The cluster-to-home legs, or room for a vector of each if they are not kept."""
     return blocks.home if len(blocks.home) else zeros((blocks.clusters.shape[1], LANES), np.float64)
 
 
@@ -56,88 +46,97 @@ def _home_start(blocks: Blocks, i: int) -> int:
 
 
 @inlined
-def find_home(blocks: Blocks, i: int, home: Floats) -> int:
+def find_home(blocks: Blocks, law: Law, i: int, home: Floats) -> int:
     """Where in `home_space` the legs at `i` start, computing them if need be.
 
     `load(home, c, that)` gives cluster `c`'s, since a start may run past the end of its row.
     """
     if len(blocks.home):
         return _home_start(blocks, i)
-    write_home(blocks, i, home, 0)
+    _write_home(blocks, law, i, home, 0)
     return 0
 
 
 @kernel
 def fill_home(blocks: Blocks, out: Floats) -> None:
-    for i in range(0, blocks.place.shape[1], LANES):
-        write_home(blocks, i, out, _home_start(blocks, i))
+    for segment in range(len(blocks.laws)):
+        for i in range(blocks.starts[segment], blocks.starts[segment + 1], LANES):
+            _write_home(blocks, law_of(blocks, segment), i, out, _home_start(blocks, i))
 
 
 @inlined
-def _log_multi(blocks: Blocks, r: Any, legs: Floats, j: int, home: Floats, first: int) -> Any:
-    """log u2, summed relative to the shortest tour so that nothing underflows."""
-    shortest = splat(np.inf)
-    for c in range(legs.shape[1]):
-        shortest = minimum(shortest, r + legs[j, c] + load(home, c, first))
-    top, sums = log_decay(blocks, shortest), splat(0.0)
-    for c in range(legs.shape[1]):
-        trip = r + legs[j, c] + load(home, c, first)
-        sums += exp(log_decay(blocks, trip) - top) * blocks.clusters[2, c]
-    return top + log(sums)
+def _ways(blocks: Blocks, stores: Facilities, j: int, i: int, at: int) -> tuple[Any, Any]:
+    """The way to store `j`, and the round trip."""
+    if len(stores.outward):
+        return load(stores.outward, j, at), load(stores.outward, j, at) + load(stores.back, j, at)
+    r = sqrt(square_distance(blocks.place, i, entry(stores.sites, j, 0), entry(stores.sites, j, 1)))
+    return r, r + r
+
+
+@inlined
+def _logarithm(pull: Any, log_scale: Any) -> Any:
+    return where(pull > 1e-300, where(log_scale < 1e299, log(pull) - log_scale, -np.inf), -np.inf)
 
 
 @kernel
 def fill_columns(
-    blocks: Blocks, sites: Floats, direct: Floats, legs: Floats, start: int, logs: bool, out: Floats
+    blocks: Blocks, segment: int, start: int, stores: Facilities, logs: bool, out: Floats
 ) -> None:
-    """Scaled pulls of `sites` (k, 3: x, y, attractiveness) on the demand from `start` on.
+    """Scaled pulls of `stores` on the rows from `start` on, all in one `segment`.
 
-    `legs` (k, m) are distances to the clusters. `direct` (k, width), unless empty, replaces the
-    straight lines to the demand. `out` is (k, kinds · width). With `logs`, which only the
-    logarithmic modes offer, it gets the pulls' logarithms.
+    `out` (k, kinds · width) has a row for each store, or one for their sum. With `logs` it gets
+    the logarithms of unscaled pulls.
     """
-    stops, m = blocks.clusters, legs.shape[1]
-    width = out.shape[1] // len(blocks.scale)
-    home, fades = home_space(blocks), zeros(legs.shape, np.float64)
-    if blocks.mode == FACTORED:
-        for j in range(len(sites)):
-            for c in range(m):
-                fades[j, c] = np.exp(-blocks.lam * legs[j, c])
+    law, stops, legs = law_of(blocks, segment), blocks.clusters, stores.legs
+    m, group, width = legs.shape[1], len(legs) // len(out), out.shape[1] // len(blocks.scale)
+    home = home_space(blocks)
     for at in range(0, width, LANES):
         i = start + at
-        first = find_home(blocks, i, home)
+        first = find_home(blocks, law, i, home)
         scale1, scale2 = load(blocks.scale, 0, i), load(blocks.scale, len(blocks.scale) - 1, i)
-        for j in range(len(sites)):
-            size, multi = sites[j, 2], splat(0.0)
-            if len(direct):
-                r = load(direct, j, at)
-            else:
-                r = reach(blocks.place, i, sites[j, 0], sites[j, 1])
-            if blocks.mode == SQUARE:
-                single = scale1 * (0.25 * size) / (r * r)
-                for c in range(0, m, 2):  # two terms share one division
-                    a = r + entry(legs, j, c) + load(home, c, first)
-                    b = r + entry(legs, j, c + 1) + load(home, c + 1, first)
-                    a, b = a * a, b * b
-                    multi += (b * entry(stops, 2, c) + a * entry(stops, 2, c + 1)) / (a * b)
-                multi *= scale2 * size
-            elif blocks.mode == FACTORED:
-                fade = exp(r * -blocks.lam)
-                single = (fade * scale1) * (fade * size)
-                for c in range(m):
-                    multi += load(home, c, first) * fades[j, c]
-                multi *= fade * scale2 * size
-            else:
-                log_size = np.log(size)
-                single = log_decay(blocks, r + r) + scale1 + log_size
-                if m:
-                    multi = _log_multi(blocks, r, legs, j, home, first) + scale2 + log_size
-                if logs:
-                    single = where(single < -1e299, -np.inf, single)
-                    multi = where(multi < -1e299, -np.inf, multi)
+        for row in range(len(out)):
+            if logs and law[0] > FACTORED:  # relative to the shortest trips, nothing underflows
+                least1 = least2 = splat(np.inf)
+                for j in range(row * group, (row + 1) * group):
+                    r, trip = _ways(blocks, stores, j, i, at)
+                    least1 = minimum(least1, trip)
+                    for c in range(m):
+                        least2 = minimum(least2, r + entry(legs, j, c) + load(home, c, first))
+                scale1, scale2 = 0.0 - log_decay(law, least1), 0.0 - log_decay(law, least2)
+            single = multi = splat(0.0)
+            for j in range(row * group, (row + 1) * group):
+                size, tours, others = entry(stores.sites, j, 2), splat(0.0), splat(0.0)
+                if law[0] == SQUARE and m == 0 and not len(stores.outward):  # needs no root
+                    x, y = entry(stores.sites, j, 0), entry(stores.sites, j, 1)
+                    single += scale1 * (0.25 * size) / square_distance(blocks.place, i, x, y)
+                    continue
+                r, trip = _ways(blocks, stores, j, i, at)
+                if law[0] == SQUARE:
+                    single += scale1 * size / (trip * trip)
+                    for pair in range(m >> 1):
+                        c = 2 * pair
+                        a, b = inverses(
+                            r + entry(legs, j, c) + load(home, c, first),
+                            r + entry(legs, j, c + 1) + load(home, c + 1, first),
+                        )
+                        tours += a * a * entry(stops, 2, c) + b * b * entry(stops, 2, c + 1)
+                    multi += tours * (scale2 * size)
+                elif law[0] == FACTORED:
+                    faded = fade(law, r)
+                    single += (faded * scale1) * (faded * size)
+                    for pair in range(m >> 1):  # two sums, so that neither waits for the other
+                        tours += load(home, 2 * pair, first) * entry(legs, j, 2 * pair)
+                        others += load(home, 2 * pair + 1, first) * entry(legs, j, 2 * pair + 1)
+                    multi += (tours + others) * (faded * scale2 * size)
                 else:
-                    single = exp(minimum(single, LARGEST_LOG))
-                    multi = exp(minimum(multi, LARGEST_LOG))
-            store(out, j, at, single)
+                    single += scaled_decay(law, trip, scale1) * size
+                    for c in range(m):
+                        trip = r + entry(legs, j, c) + load(home, c, first)
+                        tours += scaled_decay(law, trip, scale2) * entry(stops, 2, c)
+                    multi += tours * size
+            if logs:
+                single = _logarithm(single, scale1 if law[0] > FACTORED else splat(0.0))
+                multi = _logarithm(multi, scale2 if law[0] > FACTORED else splat(0.0))
+            store(out, row, at, single)
             if m:
-                store(out, j, width + at, multi)
+                store(out, row, width + at, multi)

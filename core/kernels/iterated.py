@@ -1,7 +1,8 @@
-"""A walk: kick the plan, let it settle, and keep it if it is about as good or better.
+"""Iterated local search (Lourenço, Martin and Stützle 2003): perturb the plan, improve it, and keep
+it if it is about as good or better.
 
-Free sites settle by climbing; listed sites and closures by swaps. All of it is one kernel, because
-threads that come back to Python every millisecond spend their time waiting for each other.
+Free sites improve by gradient ascent; listed sites and closures by interchange. All of it is one
+kernel, because threads that return to Python every millisecond spend their time waiting.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ import numpy as np
 
 from ..runtime.arrays import Flags, Floats, Indices, Singles
 from .ascent import climb
+from .choice import chance
 from .lanes import LANES, helper, kernel, load, maximum, minimum, remote, splat, total, zeros
 from .layout import PROMISE, PROMISING, READS, Blocks, Constraints, SearchState
 from .moves import copy_column, interchange, removal_losses, sum_pulls, uniform
@@ -29,7 +31,7 @@ def _gain(s: SearchState) -> float:
     sum_pulls(s)
     sums = splat(0.0)
     for i in range(0, s.joint.shape[1], LANES):
-        sums += load(s.weights, 0, i) * load(s.joint, 0, i) / (load(s.joint, 0, i) + 1.0)
+        sums += load(s.weights, 0, i) * chance(load(s.joint, 0, i), 1.0)
     return total(sums)
 
 
@@ -104,7 +106,7 @@ def iterate(
     stop: Flags,
     plans: Floats,
 ) -> int:
-    """Settle the plan, then kick it once for each further row of `plans`, within `reads`.
+    """Settle the plan, then perturb it once for each further row of `plans`, within `reads`.
 
     The plans accepted go into `plans`; returns how many. Free stores have `unit` times their size.
     """
@@ -120,10 +122,8 @@ def iterate(
         if turn and (stop[0] or s.counts[READS] > reads):
             break
         each = current / maximum(len(s.stores), 1)
-        needed, gain = (
-            current + _TEMPERATURE * each * np.log(uniform(s)) if turn else -np.inf,
-            -np.inf,
-        )
+        needed = current + _TEMPERATURE * each * np.log(uniform(s)) if turn else -np.inf
+        gain = -np.inf
         if turn == 0 or perturb(s):
             interchange(s, stop)
             # The moved stores climb alone first: that is cheap, and most of the way.

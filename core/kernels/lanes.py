@@ -13,9 +13,10 @@ COMPILED = not __name__.endswith("_numpy.lanes")
 
 if COMPILED or TYPE_CHECKING:
     from .compiling import kernel
+    from .elementary import exp, log, rough_power, sqrt
     from .linking import helper, inlined, remote
     from .memory import zeros
-    from .simd import LANES, exp, load, log, maximum, minimum, splat, sqrt, store, total, where
+    from .simd import LANES, load, maximum, minimum, splat, store, total, where
 else:
     LANES = 2**40  # a whole row at once
     exp, sqrt, where, zeros = np.exp, np.sqrt, np.where, np.zeros
@@ -46,6 +47,9 @@ else:
     def log(vector: Any) -> Any:
         return np.log(np.maximum(vector, 1e-308))
 
+    def rough_power(base: Any, exponent: float, log_factor: Any) -> Any:
+        return np.exp(np.minimum(log(base) * exponent + log_factor, 80.0))
+
 
 __all__ = [
     "COMPILED",
@@ -59,6 +63,7 @@ __all__ = [
     "maximum",
     "minimum",
     "remote",
+    "rough_power",
     "splat",
     "sqrt",
     "store",

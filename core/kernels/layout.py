@@ -19,6 +19,7 @@ SQUARE = 0  # power decay with λ = 2
 FACTORED = 1  # exponential decay as a product over the legs of a trip
 POWER = 2
 EXPONENTIAL = 3
+ROUGH = 4  # power decay in single precision, which is enough to compare plans
 
 # A cost at or above this means no way through. It is finite, so that sums stay free of NaN.
 UNREACHABLE = 1e140
@@ -27,20 +28,44 @@ LARGEST_LOG = 300.0
 
 
 class Blocks(NamedTuple):
-    """Demand as the kernels see it: one row for each kind of trip from each point.
+    """The objective as the kernels see it: a block of rows for each segment and kind of trip.
 
-    The gain of new stores whose scaled pulls add up to V is Σ weights · V / (1 + V).
+    The kinds of trip of a segment share their distances, so they lie one above the other.
     """
 
-    mode: int
-    lam: float
-    zero_trip: float  # formula.log_zero_trip
+    starts: Indices  # (segments + 1,): where each segment's rows begin
+    laws: Floats  # (segments, 3): see decay.py
     place: Floats  # (3, n): x, y and the distance correction h
-    scale: Floats  # (kinds, n): 1 / the pull already there; its logarithm in the last two modes
-    weights: Floats  # (kinds, n): the competitors' share of the whole market in this row
-    clusters: Floats  # (3, m): x, y and attractiveness; m is even in SQUARE mode
-    home: Floats  # (n / CHUNK · m, CHUNK): cluster-to-home legs; empty if too large to keep
-    kinks: Floats  # (2, q): demand points with a cone on them, sorted by x
+    scale: Floats  # (kinds, n): 1 / the pull already there, or its logarithm
+    weights: Floats  # (kinds, n): the part of all buying power that the chain has yet to win
+    clusters: Floats  # (3, m): x, y and attractiveness; m is even
+    home: Floats  # (n / CHUNK · m, CHUNK): cluster-to-home legs; empty if not kept
+    kinks: Floats  # (3, q): demand with a cone on it, sorted by x; the last row is 1 for a cusp
+
+
+class Facilities(NamedTuple):
+    """Stores as the kernels take them. A matrix is empty where straight lines give it."""
+
+    sites: Floats  # (k, 3): x, y, attractiveness
+    outward: Floats  # (k, n): from each home
+    back: Floats  # (k, n): to each home
+    legs: Floats  # (k, segments · m): to each cluster
+
+    def take(self, index: slice | Indices) -> Facilities:
+        return Facilities(*(array[index] if len(array) else array for array in self))
+
+
+class Opening(NamedTuple):
+    """When to look into a cell of a tree, at some gap from the places of interest.
+
+    It is accepted whole if its spread ≤ `angle` · (its grain + `slope` · the gap past its plateau),
+    and left out if that gap exceeds `cutoff`. The grain counts only up to the weight `heaviest`.
+    """
+
+    angle: float
+    slope: float = 1.0
+    cutoff: float = 1e100
+    heaviest: float = 1e300
 
 
 class Constraints(NamedTuple):

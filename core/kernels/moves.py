@@ -1,10 +1,11 @@
-"""What a walk can do with the plan in hand: add up, find the best site, swap."""
+"""Greedy construction (Kuehn and Hamburger 1963) and interchange (Teitz and Bart 1968)."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ..runtime.arrays import Flags, Singles
+from .choice import chance, remainder
 from .lanes import LANES, helper, kernel, load, minimum, splat, store, total
 from .layout import PROMISING, RANDOM_STATE, READS, SearchState
 from .picks import MOST_PULL, fill_losses
@@ -38,9 +39,8 @@ def sum_pulls(s: SearchState) -> None:
         store(s.joint, 0, i, splat(0.0))
     for j in range(len(s.stores)):
         for i in range(0, s.joint.shape[1] * int(s.present[j]), LANES):
-            store(
-                s.joint, 0, i, load(s.joint, 0, i) + load(s.columns, j, i) * splat(s.stores[j, 2])
-            )
+            pull = load(s.columns, j, i) * splat(s.stores[j, 2])
+            store(s.joint, 0, i, load(s.joint, 0, i) + pull)
 
 
 @helper
@@ -63,9 +63,9 @@ def best_site(
     sum_pulls(s)
     width, best = s.joint.shape[1], -1
     for i in range(0, width, LANES):
-        there = minimum(load(s.joint, 0, i), MOST_PULL) + 1.0
-        store(s.work, 0, i, there / size)
-        store(s.work, 1, i, load(s.weights, 0, i) / there)
+        joint = minimum(load(s.joint, 0, i), MOST_PULL)
+        store(s.work, 0, i, (joint + 1.0) / size)
+        store(s.work, 1, i, load(s.weights, 0, i) * remainder(joint))
     for draw in range(minimum(wanted, s.counts[PROMISING]) if wanted else len(s.order)):
         sampled = 0 < wanted < s.counts[PROMISING]
         k = s.order[int((draw + uniform(s)) * s.counts[PROMISING] / wanted) if sampled else draw]
@@ -75,14 +75,12 @@ def best_site(
         for j in range(len(s.stores) if s.spacing else len(s.picks) * (not s.free)):
             if s.present[j]:
                 allowed &= s.free or j >= len(s.picks) or s.picks[j] != k
-                allowed &= (
-                    not s.spacing or distance_to(s, j, s.sites[k, 0], s.sites[k, 1]) >= s.spacing
-                )
+                if s.spacing:
+                    allowed &= distance_to(s, j, s.sites[k, 0], s.sites[k, 1]) >= s.spacing
         if allowed:
             sums = splat(np.float32(0.0))
             for i in range(0, width, LANES):
-                pull = load(s.table, k, i)
-                sums += load(s.work, 1, i) * pull / (load(s.work, 0, i) + pull)
+                sums += load(s.work, 1, i) * chance(load(s.table, k, i), load(s.work, 0, i))
             s.counts[READS] += width
             if total(sums) > least:
                 best, least = k, total(sums)
@@ -112,9 +110,8 @@ def construct(s: SearchState, wanted: int, varied: bool) -> float:
         k, some = -1, int(4.0 * (wanted / 4.0) ** uniform(s)) + 1 if varied else wanted
         for attempt in range(2):
             if k < 0:
-                k, gain = best_site(
-                    s, s.stores[largest, 2], some * (1 - attempt), -1.0, 0.0, 0.0, 0.0
-                )
+                size = s.stores[largest, 2]
+                k, gain = best_site(s, size, some * (1 - attempt), -1.0, 0.0, 0.0, 0.0)
         if k < 0:
             return -1.0
         open_at(s, largest, k)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..runtime.arrays import Floats, Indices, Singles
+from .choice import remainder, value_and_slope
 from .lanes import LANES, helper, load, maximum, minimum, splat, store, total
 from .layout import SearchState
 from .moves import distance_to, sum_pulls
@@ -21,14 +22,14 @@ def _measure_change(s: SearchState, saved: Singles, plan: Floats) -> None:
     p, width = len(s.picks), s.joint.shape[1]
     sum_pulls(s)
     for i in range(0, width, LANES):
-        change, there = splat(0.0), minimum(load(s.joint, 0, i), MOST_PULL) + 1.0
+        change, joint = splat(0.0), minimum(load(s.joint, 0, i), MOST_PULL)
         for j in range(len(s.stores)):
             if s.moved[j] if j < p else s.present[j] != (plan[1 + 2 * p + j] > 0.0):
                 step = load(s.columns, j, i) - load(saved, j, i) if j < p else load(s.columns, j, i)
                 change += maximum(step, 0.0 - step) * splat(s.stores[j, 2])
-        price = load(s.weights, 0, i) / (there * there)
+        price = load(s.weights, 0, i) * value_and_slope(joint)[1]
         store(s.work, 0, i, price)
-        store(s.work, 1, i, price * change / there)
+        store(s.work, 1, i, price * change * remainder(joint))
 
 
 @helper

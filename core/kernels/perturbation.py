@@ -1,4 +1,4 @@
-"""The random changes that take a plan from one peak towards another."""
+"""Perturbations, or kicks: the random changes that take a plan from one peak towards another."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Gains and losses of single columns of pulls, for greedy and swap moves.
+"""Gains and losses of single columns of pulls, for greedy and interchange moves.
 
 `joint` and `weights` are (1, rows) here: the kinds of trip lie end to end, as in a column.
 """
@@ -8,6 +8,7 @@ from __future__ import annotations
 from typing import Any
 
 from ..runtime.arrays import Floats, Singles
+from .choice import increment
 from .lanes import LANES, inlined, kernel, load, maximum, minimum, splat, store, total, where
 
 # Table entries outside this range change no gain, and would make single precision slow or inexact.
@@ -40,8 +41,7 @@ def add_gains(columns: Floats, size: float, joint: Floats, weights: Floats, out:
         gain = splat(0.0)
         for i in range(0, columns.shape[1], LANES):
             pull = load(columns, k, i) * size
-            there = minimum(load(joint, 0, i), 1e30) + 1.0
-            gain += load(weights, 0, i) * pull / (there * (there + pull))
+            gain += load(weights, 0, i) * increment(minimum(load(joint, 0, i), 1e30), pull)
         out[k] += total(gain)
 
 
@@ -59,6 +59,6 @@ def fill_losses(
     for k in range(first, last):
         loss = splat(0.0)
         for i in range(0, table.shape[1], LANES):
-            pull, there = load(table, k, i) * splat(stores[k, 2]), load(joint, 0, i) + 1.0
-            loss += load(weights, 0, i) * pull / (there * maximum(there - pull, 1.0))
+            pull = load(table, k, i) * splat(stores[k, 2])
+            loss += load(weights, 0, i) * increment(maximum(load(joint, 0, i) - pull, 0.0), pull)
         out[k] = total(loss)

@@ -6,13 +6,15 @@ from typing import Any
 
 from numba import types
 
-from . import ascent, bounds, columns, iterated, moves, picks, slopes
-from .layout import Blocks, Constraints, SearchState
+from . import ascent, bounds, columns, iterated, moves, picks, slopes, treecode
+from .layout import Blocks, Constraints, Facilities, Opening, SearchState
 from .linking import publish
 
 _INT, _FLOAT, _BOOL = types.int64, types.float64, types.boolean
 _VECTOR, _MATRIX, _TABLE = _FLOAT[::1], _FLOAT[:, ::1], types.float32[:, ::1]
-_BLOCKS = types.NamedTuple([_INT, _FLOAT, _FLOAT] + [_MATRIX] * 6, Blocks)
+_BLOCKS = types.NamedTuple([_INT[::1]] + [_MATRIX] * 7, Blocks)
+_FACILITIES = types.NamedUniTuple(_MATRIX, 4, Facilities)
+_OPENING = types.NamedUniTuple(_FLOAT, 4, Opening)
 _CONSTRAINTS = types.NamedTuple([_MATRIX] * 3 + [_FLOAT] * 2, Constraints)
 _FLAGS, _INDICES = _BOOL[::1], _INT[::1]
 _STATE = types.NamedTuple(
@@ -24,7 +26,8 @@ _STATE = types.NamedTuple(
 # A kernel comes after those that it calls.
 SIGNATURES: list[tuple[Any, tuple[Any, ...]]] = [
     (columns.fill_home, (_BLOCKS, _MATRIX)),
-    (columns.fill_columns, (_BLOCKS, _MATRIX, _MATRIX, _MATRIX, _INT, _BOOL, _MATRIX)),
+    (columns.fill_columns, (_BLOCKS, _INT, _INT, _FACILITIES, _BOOL, _MATRIX)),
+    (treecode.cut, (_MATRIX, _INT[:, ::1], _MATRIX, _OPENING, _INDICES)),
     (slopes.gain_and_slopes, (_BLOCKS, _MATRIX, _VECTOR, _MATRIX, _INT[:, ::1], _MATRIX, _TABLE)),
     (
         ascent.climb,

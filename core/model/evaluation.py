@@ -1,37 +1,25 @@
-"""Shares and sales of a given set of stores, exact and on the full demand."""
+"""Shares and sales of a given set of stores, on the full demand."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
-from ..kernels import formula
 from ..runtime.arrays import Floats, Indices
 from ..runtime.control import Control, IsCancelled
+from ..runtime.errors import InputError
+from .choice import chance
 from .market import Market
 from .points import Points
+from .sales import Breakdown, StoreSales
 
-
-@dataclass(frozen=True, eq=False)
-class StoreSales:
-    """Buying power won by each store of a group. What does not apply to a group is 0."""
-
-    sales: Floats
-    before: Floats  # without the new stores
-    single: Floats  # the part of `sales` from single-purpose trips
-    multi: Floats
-    loss: Floats  # what the chain would lose without this store of its own
-    from_competitors: Floats  # the part of a new store's sales that competitors had
-    from_chain: Floats
-
-
-class _Details(NamedTuple):
-    groups: list[StoreSales]  # chain, competitors, new
-    likely: Indices  # (2, n): after and before
+MERGED_NOTE = (
+    "This market has too many tours to add up one by one, so far stores and far clusters were "
+    "merged. The share may be off by 0.1% of itself, and one store's sales by a few percent."
+)
 
 
 def clusters_under(market: Market, xy: Floats) -> Indices:
@@ -50,130 +38,63 @@ class Evaluation:
     def __init__(
         self, market: Market, sites: Points, threads: int | None, cancelled: IsCancelled | None
     ) -> None:
-        self._market, self._sites, self._threads, self._cancelled = (
-            market,
-            sites,
-            threads,
-            cancelled,
-        )
-        pulls, weight = market._pulls, market.demand.weight
+        self._market, self._groups = market, (market.own, market.competitors, sites)
+        self._threads, self._cancelled = threads, cancelled
         with Control(threads, cancelled=cancelled) as control:
-            self._rivals = pulls.log_total(market.competitors, control, keep=True)
-            self._own = pulls.log_total(market.own, control, keep=True)
-            chain = np.logaddexp(self._own, pulls.log_total(sites, control))
-        self._before = np.logaddexp(self._rivals, self._own)
-        self._after = np.logaddexp(self._rivals, chain)
+            self._present = present = market._present(control)
+            chain = np.logaddexp(present.own, market._field.log_total(sites, control))
+        self._after, weight = np.logaddexp(present.others, chain), market.all_demand.weight
         self.total = float(weight.sum())
-        self.capture: Floats = (market._mix * formula.part(chain, self._after)).sum(0)
-        self.capture_before: Floats = (market._mix * formula.part(self._own, self._before)).sum(0)
+        self.capture: Floats = (market._mix * chance(chain, self._after)).sum(0)
+        self.capture_before: Floats = (market._mix * chance(present.own, present.total)).sum(0)
         self.share = min(float((weight * self.capture).sum()) / self.total, 1.0)
         self.share_before = min(float((weight * self.capture_before).sum()) / self.total, 1.0)
+        merges = any(market._field.summation(stores).merges for stores in self._groups)
+        self.notes: tuple[str, ...] = (MERGED_NOTE,) * merges
 
     def __repr__(self) -> str:
         return f"<Evaluation: share {self.share:.5f}, before {self.share_before:.5f}>"
 
     @property
     def chain(self) -> StoreSales:
-        return self._details.groups[0]
+        return self._breakdown.groups[0]
 
     @property
     def competitors(self) -> StoreSales:
-        return self._details.groups[1]
+        return self._breakdown.groups[1]
 
     @property
     def new(self) -> StoreSales:
-        return self._details.groups[2]
+        return self._breakdown.groups[2]
 
     @property
     def likely(self) -> Indices:
         """Each demand point's most likely store, counting chain, competitors, new; or -1."""
-        return self._details.likely[0]
+        return self._breakdown.likely[0]
 
     @property
     def likely_before(self) -> Indices:
-        return self._details.likely[1]
+        return self._breakdown.likely[1]
 
     @property
     def at_cluster(self) -> Indices:
         """The cluster that each new store sits on, or -1."""
-        return clusters_under(self._market, self._sites.xy)
+        return clusters_under(self._market, self._groups[2].xy)
+
+    def probabilities(self, stores: ArrayLike) -> Floats:
+        """(stores, demand) chances of shopping at these stores, numbered as in `likely`."""
+        field, starts = self._market._field, np.cumsum([0, *map(len, self._groups)])
+        chosen = np.atleast_1d(stores).astype(np.int64)
+        if ((chosen < 0) | (chosen >= starts[-1])).any():
+            raise InputError(f"Stores are numbered from 0 to {starts[-1] - 1}.")
+        pulls, chances = field.pulls.scaled(self._after), np.empty((len(chosen), field.pulls.n))
+        for row, store in enumerate(chosen):
+            group = int(starts.searchsorted(store, "right")) - 1
+            one = field.place(self._groups[group]).take(np.array([store - starts[group]]))
+            chances[row] = (pulls.unpad(pulls.columns(one)[0]) * self._market._mix).sum(0)
+        return np.minimum(chances, 1.0)
 
     @cached_property
-    def _details(self) -> _Details:
+    def _breakdown(self) -> Breakdown:
         with Control(self._threads, cancelled=self._cancelled) as control:
-            return self._break_down(control)
-
-    def _break_down(self, control: Control) -> _Details:
-        market, pulls = self._market, self._market._pulls
-        groups = [pulls.place(stores) for stores in (market.own, market.competitors, self._sites)]
-        starts = np.cumsum([0, *(len(group.sites) for group in groups)])
-        # Pulls in these units are choice probabilities: before for old stores, after for new.
-        old, new = (
-            pulls.blocks._replace(scale=pulls.scale_for(t)) for t in (self._before, self._after)
-        )
-        spends = pulls.pad(market._mix * market.demand.weight)
-        kept = pulls.pad(formula.part(self._before, self._after))
-        own_part, rival_part = (
-            pulls.pad(formula.part(logs, self._before)) for logs in (self._own, self._rivals)
-        )
-        likely = np.full((2, pulls.padded), -1, np.int64)
-
-        def add_up(run: slice) -> Floats:
-            sums, spend = np.zeros((6, starts[-1])), spends[:, run]
-            odds = np.zeros((2, run.stop - run.start))
-            losses = _Losses(sums[3], spend, rival_part[:, run] * kept[:, run])
-            for group, stores in enumerate(groups):
-                for some, tile in pulls.tiles(stores, new if group == 2 else old, run):
-                    first = starts[group] + some.start
-                    into = sums[:, first : first + len(tile)]
-                    after = tile if group == 2 else tile * kept[:, run]
-                    into[: pulls.kinds] = np.einsum("skn,kn->ks", after, spend)
-                    if group < 2:
-                        into[2] = np.einsum("skn,kn->s", tile, spend)
-                    else:
-                        into[4] = np.einsum("skn,kn->s", after, spend * rival_part[:, run])
-                        into[5] = np.einsum("skn,kn->s", after, spend * own_part[:, run])
-                    if group != 1:
-                        losses.add(first, after)
-                    for when, chances in enumerate([after] if group == 2 else [after, tile]):
-                        chance = np.einsum("skn,k->sn", chances, market._mix[:, 0])
-                        better = chance.max(0) > odds[when]
-                        likely[when, run][better] = first + chance[:, better].argmax(0)
-                        odds[when] = np.maximum(odds[when], chance.max(0))
-            losses.finish()
-            return sums
-
-        runs = pulls.runs(pulls.pieces_for(int(starts[-1])))
-        sums = np.zeros((6, starts[-1]))
-        for first in range(0, len(runs), 64):  # in batches, as each result is as long as the stores
-            sums += sum(control.each(add_up, runs[first : first + 64]))
-        sales = [
-            StoreSales(single + multi, before, single, multi, loss, rivals, own)
-            for single, multi, before, loss, rivals, own in np.split(sums, starts[1:-1], axis=1)
-        ]
-        return _Details(sales, likely[:, : pulls.n])
-
-
-class _Losses:
-    """Adds up the sales of each own store that would go to competitors if it closed."""
-
-    def __init__(self, out: Floats, spend: Floats, rivals: Floats) -> None:
-        self._out, self._spend, self._rivals = out, spend, rivals
-        # Where one store takes nearly all, 1 - its chance is rounding noise. So it waits until
-        # the chances of the chain's other stores have been added up.
-        self._leader = np.zeros(spend.shape, np.int64)
-        self._leading, self._others = np.zeros((2, *spend.shape))
-
-    def add(self, first: int, chances: Floats) -> None:
-        leads = chances > 0.75
-        lesser = np.where(leads, 0.0, chances)
-        lost = np.einsum("skn,kn->s", lesser / (1.0 - lesser), self._spend * self._rivals)
-        self._out[first : first + len(chances)] += lost
-        self._others += lesser.sum(0)
-        self._leading += (chances - lesser).sum(0)
-        self._leader = np.where(leads.any(0), first + leads.argmax(0), self._leader)
-
-    def finish(self) -> None:
-        rest = self._rivals + self._others
-        leak = np.divide(self._rivals, rest, out=np.ones_like(rest), where=rest > 0.0)
-        np.add.at(self._out, self._leader.ravel(), (self._spend * self._leading * leak).ravel())
+            return Breakdown(self._market, self._groups, self._present, self._after, control)

@@ -2,31 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Sized
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import ConvexHull, QhullError
 
-from ..runtime.arrays import Floats, amounts, number
+from ..runtime.arrays import Floats, each, number
+from ..runtime.control import Control
 from ..runtime.errors import InputError
 from ..runtime.limits import MAX_CLUSTERS, MAX_DEMAND, MAX_STORES, check_size
 from ..travel.costs import TravelCosts
+from .field import PullField
 from .points import NOWHERE, Points, as_points
-from .pulls import Pulls
-
-# The paper's correction is 24 · b / Σb on an area of 100.
-_CORRECTION_PER_AREA = 0.24
+from .segment import Segment
 
 
-def _hull_area(xy: Floats) -> float:
-    try:
-        return float(ConvexHull(xy - xy[0]).volume)
-    except QhullError:  # fewer than three points, or all on a line
-        return 0.0
+class Present(NamedTuple):
+    """Logarithms of the pulls on each row before any store opens, all (kinds, n)."""
+
+    own: Floats
+    rivals: Floats
+    others: Floats  # rivals and the outside option
+    total: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +36,8 @@ class Market:
     `decay` is "power" or "exponential" with rate `lam`, and `multipurpose` is the proportion of
     trips that also stop at a cluster. `area` is what the demand stands for: a total, one for each
     point, None for the demand's hull, or 0 for no distance correction. `costs` replace straight
-    lines.
+    lines. `outside` is the pull of buying nowhere: one, or one for each point. `segments` add
+    demand that behaves otherwise.
     """
 
     demand: Points
@@ -48,41 +49,38 @@ class Market:
     multipurpose: float = 0.0
     area: ArrayLike | None = None
     costs: TravelCosts | None = None
+    outside: ArrayLike = 0.0
+    segments: Sequence[Segment] = ()
+    _today: tuple[Points, Points] | None = None  # see `what_if`
 
     def __post_init__(self) -> None:
         def settle(name: str, value: Any) -> None:
             object.__setattr__(self, name, value)
 
-        settle("demand", as_points(self.demand))
         settle("competitors", as_points(self.competitors))
         for name in ("clusters", "chain"):
             if getattr(self, name) is not None:
                 settle(name, as_points(getattr(self, name)))
-        settle("lam", number(self.lam, "The decay rate λ (lam)"))
-        settle("multipurpose", number(self.multipurpose, "The multipurpose proportion", 0, 1))
-        if isinstance(self.area, Sized) and getattr(self.area, "shape", None) != ():
-            settle("area", amounts(self.area, len(self.demand), "Areas"))
-        elif self.area is not None:
-            settle("area", number(self.area, "The area"))
+        settle("segments", tuple(each(self.segments or ())))
+        if not all(isinstance(segment, Segment) for segment in self.segments):
+            raise InputError("Each of `segments` must be a Segment.")
+        for name in ("demand", "lam", "multipurpose", "area", "outside"):
+            settle(name, getattr(self.all_segments[0], name))
         self._check()
 
     def _check(self) -> None:
-        check_size("demand points", len(self.demand), MAX_DEMAND, "Aggregate them.")
+        check_size("demand points", len(self.all_demand), MAX_DEMAND, "Aggregate them.")
         stores = len(self.competitors) + len(self.own)
         check_size("stores", stores, MAX_STORES, "Keep those in and near the study area.")
         check_size("clusters", len(self.stops), MAX_CLUSTERS, "Merge near ones.")
-        if self.decay not in ("power", "exponential"):
-            raise InputError(f'The decay must be "power" or "exponential", not {self.decay!r}.')
-        if self.lam == 0.0:
-            raise InputError("The decay rate λ (lam) must be above 0.")
-        if not self.demand.weight.any():
+        if not self.all_demand.weight.any():
             raise InputError("There is no demand: give at least one point with a weight above 0.")
         if not self.competitors.weight.any():
             raise InputError(
                 "There are no competitors, so any site would capture everything: "
                 "give at least one competitor with a weight above 0."
             )
-        if self.multipurpose > 0.0 and not self.stops.weight.any():
+        if self._kinds == 2 and not self.stops.weight.any():
             raise InputError(
                 "Multipurpose trips need a cluster to stop at: give at least one cluster with a "
                 "weight above 0, or set the multipurpose proportion to 0."
@@ -90,7 +88,7 @@ class Market:
 
     def __repr__(self) -> str:
         return (
-            f"<Market: {len(self.demand)} demand points, {len(self.competitors)} competitors, "
+            f"<Market: {len(self.all_demand)} demand points, {len(self.competitors)} competitors, "
             f"{len(self.own)} own stores, {len(self.stops)} clusters, {self.decay} decay>"
         )
 
@@ -101,10 +99,14 @@ class Market:
     def replace(self, **changes: Any) -> Market:
         """A market with some arguments changed, reusing the pulls that still hold."""
         market = replace(self, **changes)
-        alike = (market.multipurpose > 0.0) == (self.multipurpose > 0.0)
-        if alike and changes.keys() <= {"chain", "multipurpose"} and "_pulls" in self.__dict__:
-            market.__dict__["_pulls"] = self._pulls
+        alike = changes.keys() <= {"chain", "multipurpose", "outside", "_today"}
+        if alike and market._kinds == self._kinds and "_field" in self.__dict__:
+            market.__dict__["_field"] = self._field
         return market
+
+    def what_if(self, **changes: Any) -> Market:
+        """As `replace`, for other stores: multipurpose trips keep today's outside option."""
+        return self.replace(_today=self._today or (self.own, self.competitors), **changes)
 
     @property
     def default_attractiveness(self) -> float:
@@ -114,10 +116,9 @@ class Market:
 
     def log_pulls(self, stores: Points) -> Floats:
         """(stores, 2, demand) logarithms of single-purpose and multipurpose pulls."""
-        pulls = self._pulls
+        pulls, placed = self._field.pulls, self._field.place(stores)
         logs = np.full((len(stores), 2, pulls.n), -np.inf)
-        columns = pulls.columns(pulls.place(stores), pulls.blocks, logs=True)
-        logs[:, : pulls.kinds] = columns[:, :, : pulls.n]
+        logs[:, : pulls.kinds] = pulls.unpad(pulls.columns(placed, logs=True))
         return logs
 
     @property
@@ -130,27 +131,66 @@ class Market:
         """`clusters`, with no points in place of None."""
         return as_points(self.clusters)
 
-    @property
-    def _mix(self) -> Floats:
-        """(kinds, 1): the proportion of trips of each kind."""
-        mix = [1.0 - self.multipurpose, self.multipurpose] if self.multipurpose else [1.0]
-        return np.array(mix)[:, None]
-
-    def _correction(self) -> Floats:
-        weight = self.demand.weight
-        if self.decay == "exponential":
-            return np.zeros(len(weight))
-        area = _hull_area(self.demand.xy[weight > 0]) if self.area is None else self.area
-        each = np.asarray(area, np.float64)
-        if each.ndim == 0:
-            each = weight * each / weight.sum()
-        return _CORRECTION_PER_AREA * each
-
-    def _pulls_on(self, demand: Points, correction: Floats) -> Pulls:
-        stops = self.stops if self.multipurpose else NOWHERE
-        power = self.decay == "power"
-        return Pulls(demand, correction, stops, self.competitors, power, self.lam, self.costs)
+    @cached_property
+    def all_segments(self) -> tuple[Segment, ...]:
+        """The market's own demand and then `segments`, each with nothing left open."""
+        lam = number(self.lam, "The decay rate λ (lam)")
+        mix = number(self.multipurpose, "The multipurpose proportion", 0, 1)
+        outside = 0.0 if self.outside is None else self.outside
+        first = Segment(self.demand, self.decay or "", lam, mix, self.area, self.costs, outside)
+        numbered = enumerate(self.segments, 1)
+        return first, *(each._completed(first, each.name or str(k)) for k, each in numbered)
 
     @cached_property
-    def _pulls(self) -> Pulls:
-        return self._pulls_on(self.demand, self._correction())
+    def all_demand(self) -> Points:
+        """The points of all segments, in the order of every result that has one for each."""
+        parts = [segment.demand for segment in self.all_segments]
+        if len(parts) == 1:
+            return parts[0]
+        return Points(np.vstack([p.xy for p in parts]), np.concatenate([p.weight for p in parts]))
+
+    @property
+    def has_costs(self) -> bool:
+        """Whether any segment travels other than in straight lines."""
+        return any(segment.costs is not None for segment in self.all_segments)
+
+    @property
+    def _kinds(self) -> int:
+        return 1 + any(segment.multipurpose for segment in self.all_segments)
+
+    def _for_each_point(self, name: str) -> Floats:
+        parts = self.all_segments
+        return np.concatenate([np.broadcast_to(getattr(s, name), len(s.demand)) for s in parts])
+
+    @cached_property
+    def _mix(self) -> Floats:
+        """(kinds, n): the proportion of trips of each kind."""
+        multipurpose = self._for_each_point("multipurpose")
+        return np.stack([1.0 - multipurpose, multipurpose][: self._kinds])
+
+    @cached_property
+    def _field(self) -> PullField:
+        stops = self.stops if self._kinds == 2 else NOWHERE
+        return PullField(self.all_segments, stops, self.competitors)
+
+    def _exactly(self) -> Market:
+        """The same market, in which no sum takes a short cut."""
+        market = replace(self)
+        market.__dict__["_field"] = self._field.exactly()
+        return market
+
+    def _present(self, control: Control) -> Present:
+        def log_total(stores: Points) -> Floats:
+            return self._field.log_total(stores, control, keep=True)
+
+        others = rivals = log_total(self.competitors)
+        own = log_total(self.own)
+        if any(np.any(segment.outside) for segment in self.all_segments):
+            today = np.logaddexp(*map(log_total, self._today or (self.own, self.competitors)))
+            # Multipurpose trips lose the same fraction to it as single-purpose trips do today.
+            ratio = np.subtract(
+                today, today[0], np.zeros_like(today), where=np.isfinite(today).all(0)
+            )
+            with np.errstate(divide="ignore"):
+                others = np.logaddexp(rivals, np.log(self._for_each_point("outside")) + ratio)
+        return Present(own, rivals, others, np.logaddexp(others, own) if len(self.own) else others)

@@ -1,78 +1,136 @@
-"""Stands a few weighted points in for many, so that the search can try far more plans."""
+"""Objectives in which a few cells stand in for many demand points.
+
+Cells are either even, for a search of the whole market, or small near some sites and large far from
+them. A cell keeps its points' weight and the mean of the pull already on them.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..model.points import Points
+from ..kernels.layout import Opening
+from ..model.hierarchy import Hierarchy, hilbert_order
+from ..model.pulls import Pulls
 from ..runtime.arrays import Floats, Indices
+from .objective import Objective
 
-# Rounds of k-means on the coarsest level. They halve its error in ranking plans.
-_ROUNDS = 3
-# Those rounds move whole cells of a level this many times finer, where there is one.
-_GRAIN = 24
-
-
-class _Cells:
-    """Points grouped into cells. `sums` rows: weight, and weight times x, y, x², y², h."""
-
-    def __init__(self, moments: Floats, cell: Indices, count: int) -> None:
-        self.sums: Floats = np.array(
-            [np.bincount(cell, moment, count) for moment in moments], np.float64
-        )
-        means = self.sums[1:] / np.maximum(self.sums[0], 1e-300)
-        self.centre, self.correction = means[:2], means[4]
-        self.spread = np.maximum(means[2:4] - self.centre**2, 0.0)
-
-    def filled(self) -> _Cells:
-        sums = self.sums[:, self.sums[0] > 0]
-        return _Cells(sums, np.arange(sums.shape[1]), sums.shape[1])
+# Rounds of k-means (Lloyd 1982) on even cells, which halve their error in ranking plans, and how
+# many finer cells those rounds move about for each.
+_ROUNDS, _FINER = 3, 8
+_CUTOFF = 12.0  # under exponential decay, a pull this many e-folds below the rest is left out
+_FEW_CLUSTERS, _CLUSTER_ANGLE = 40, 1.2
+_TILE = 256
 
 
-def _split(moments: Floats, xy: Floats, sizes: Sequence[int]) -> Iterator[_Cells]:
-    """Halve the cells with the largest squared error until there are each of `sizes`."""
-    cell, count, stuck = np.zeros(xy.shape[1], np.int64), 1, False
-    cells = _Cells(moments, cell, count)
-    for size in sizes:
-        while count < size and not stuck:
-            error = cells.sums[0] * cells.spread.sum(0)
-            worst = np.argsort(-error, kind="stable")[: size - count]
-            # Halving a cell quarters its error, so lesser cells can wait for the next round.
-            split = worst[error[worst] > 0.3 * error[worst[len(worst) // 8]]]
-            axis = (cells.spread[1] > cells.spread[0]).astype(np.int64)
-            cut, child = np.full(count, np.inf), np.zeros(count, np.int64)
-            cut[split], child[split] = (
-                cells.centre[axis[split], split],
-                count + np.arange(len(split)),
+def tiles(xy: Floats) -> list[Indices]:
+    """Sites in compact groups, each of which can share one view of the demand."""
+    return np.array_split(hilbert_order(xy), -(-len(xy) // _TILE))
+
+
+class _SegmentCells:
+    """`sums` over each cell of `tree`: weight · h, then for each kind weight and weight · pull."""
+
+    def __init__(self, objective: Objective, segment: int, size: float) -> None:
+        pulls, points = objective.pulls, objective.pulls.segments[segment]
+        self.decay = decay = pulls.laws[segment].decay
+        place, logs = pulls.unpad(pulls.blocks.place)[:, points], objective.log_present[:, points]
+        weights = np.maximum(pulls.unpad(pulls.blocks.weights)[:, points], 1e-200)
+        # Within this distance a new store outpulls all that is there.
+        outpulls = 0.5 * decay.trip(logs[0] - np.log(size))
+        if decay.power:
+            grain, plateau = outpulls, np.zeros(1)
+        else:
+            tours = logs[-1] - np.log(size * pulls.blocks.clusters[2].max(initial=0.0) or size)
+            grain, plateau = (
+                np.full(1, 1 / decay.lam),
+                np.maximum(outpulls, 0.5 * decay.trip(tours)),
             )
-            beyond = np.where(axis[cell], xy[1], xy[0]) > cut[cell]
-            cell, count = np.where(beyond, child[cell], cell), count + len(split)
-            cells, stuck = _Cells(moments, cell, count), not beyond.any()
-        yield cells.filled()
+        order = pulls.hilbert_orders[segment]
+        self.tree = Hierarchy(place[:2].T, weights.sum(0), grain, plateau, order)
+        # A far store's gain goes with 1 / pull, so power decay averages that, but for steep λ.
+        self._middle = np.median(logs[:, :: 1 + logs.shape[1] // 1000], axis=1, keepdims=True)
+        self._exponent = -min(1.0, 2.0 / decay.lam) * decay.power
+        logs = logs - self._middle
+        mean = np.exp(np.clip(self._exponent * logs, -200.0, 200.0)) if self._exponent else logs
+        self.sums = self.tree.sums(
+            np.vstack([weights.sum(0) * place[2], weights, weights * mean]).T
+        )
+
+    def rows(self, cells: Floats, sums: Floats, softening: float) -> tuple[Floats, Floats, Floats]:
+        """The place, weights and log pull already there, for rows of `tree.cells` and `sums`."""
+        weights, pulls = np.split(sums[:, 1:].T, 2)
+        logs = np.log(pulls / weights) / self._exponent if self._exponent else pulls / weights
+        correction = sums[:, 0] / cells[:, 3] + softening * cells[:, 2] ** 2
+        return np.vstack([cells[:, :2].T, correction]), weights, logs + self._middle
+
+    def evenly(self, count: int, rounds: int) -> tuple[Floats, Floats]:
+        chosen = self.tree.evenly(count * _FINER if rounds else count)
+        cells, sums = self.tree.cells[chosen], self.sums[chosen]
+        if not rounds:
+            return cells, sums
+        merged, weight = self.tree.cells[self.tree.evenly(count)], cells[:, 3]
+        for _ in range(rounds):
+            label = np.unique(cKDTree(merged[:, :2]).query(cells[:, :2])[1], return_inverse=True)[1]
+            total = np.bincount(label, weight)
+            merged = np.column_stack([np.bincount(label, weight * c) / total for c in cells.T[:4]])
+        square = cells[:, 2] ** 2 + ((cells[:, :2] - merged[label, :2]) ** 2).sum(1)
+        merged[:, 2], merged[:, 3] = np.sqrt(np.bincount(label, weight * square) / total), total
+        return merged, np.column_stack([np.bincount(label, column) for column in sums.T])
 
 
-def coarsen(
-    demand: Points, correction: Floats, sizes: Sequence[int], threads: int = 1
-) -> Iterator[tuple[Points, Floats]]:
-    """For each of the rising `sizes`: at most that many cell centres, and their corrections."""
-    live = demand.weight > 0
-    origin = demand.xy[live].mean(0)
-    xy = np.ascontiguousarray((demand.xy[live] - origin).T)
-    moments = demand.weight[live] * np.vstack([np.ones(xy.shape[1]), xy, xy * xy, correction[live]])
-    grain = [_GRAIN * sizes[0]] if xy.shape[1] > 2 * _GRAIN * sizes[0] else []
-    wanted = sorted({*sizes, *grain})
-    levels = dict(zip(wanted, _split(moments, xy, wanted)))
-    if grain:
-        moments, xy = levels[grain[0]].sums, levels[grain[0]].centre
-    for _ in range(_ROUNDS):
-        centres = levels[sizes[0]].centre.T
-        nearest = cKDTree(centres).query(xy.T, workers=threads)[1]
-        levels[sizes[0]] = _Cells(moments, nearest, len(centres)).filled()
-    for size in sizes:
-        cells = levels[size]
+class Aggregation:
+    """For new stores of about this `size`, reached in straight lines."""
+
+    def __init__(self, objective: Objective, size: float) -> None:
+        self._laws, self._base = objective.pulls.laws, objective.base
+        self._segments = [_SegmentCells(objective, k, size) for k in range(len(self._laws))]
+        stops = objective.blocks.clusters
+        self._stops = stops = stops[:, stops[2] > 0]
+        self._stop_tree = (
+            Hierarchy(stops[:2].T, stops[2]) if stops.shape[1] > _FEW_CLUSTERS else None
+        )
+        self.weight = sum(segment.tree.cells[-1, 3] for segment in self._segments)
+
+    def _objective(self, parts: Sequence[tuple[Floats, ...]], stops: Floats) -> Objective:
+        places, weights, logs = zip(*parts)
+        pulls = Pulls(places, self._laws, stops)
+        return Objective(pulls, np.hstack(weights), np.hstack(logs), self._base)
+
+    def _counts(self, count: int) -> list[int]:
+        return [max(round(count * s.tree.cells[-1, 3] / self.weight), 32) for s in self._segments]
+
+    def centres(self, count: int) -> Floats:
+        """Of about `count` even cells."""
+        cuts = zip(self._segments, self._counts(count))
+        return np.vstack([segment.evenly(some, 0)[0][:, :2] for segment, some in cuts])
+
+    def evenly(self, count: int, refined: bool) -> Objective:
+        """About `count` cells of the least squared error."""
+        cuts = zip(self._segments, self._counts(count))
         # Half the variance makes the corrected distance to a centre the mean over its cell.
-        softened = cells.correction + 0.5 * cells.spread.sum(0)
-        yield Points(cells.centre.T + origin, cells.sums[0]), softened
+        parts = [each.rows(*each.evenly(some, _ROUNDS * refined), 0.5) for each, some in cuts]
+        return self._objective(parts, self._stops).keeping_home()
+
+    def seen_from(self, foci: Floats, angle: float, heaviest: float = 1e300) -> Objective:
+        """For stores near `foci` (k, 2). The error goes with the square of `angle`."""
+        parts, reach = [], 0.0
+        for each in self._segments:
+            power, lam = each.decay
+            rule = Opening(
+                angle, 1.0 if power else 0.2, 1e100 if power else _CUTOFF / 2 / lam, heaviest
+            )
+            chosen = each.tree.seen_from(foci, rule)
+            chosen = chosen if len(chosen) else np.array([len(each.sums) - 1])
+            cells = each.tree.cells.take(chosen, 0)
+            parts.append(each.rows(cells, each.sums.take(chosen, 0), 0.0 if power else 0.5))
+            reach = max(reach, rule.cutoff + cells[:, 5].max())
+        if self._stop_tree is None:
+            return self._objective(parts, self._stops)
+        # Under exponential decay, far clusters cannot be merged, but only left out.
+        merges = all(each.decay.power for each in self._segments)
+        rule = Opening(_CLUSTER_ANGLE * angle if merges else 1e-9, cutoff=reach)
+        stops = self._stop_tree.cells[self._stop_tree.seen_from(foci, rule)][:, [0, 1, 3]].T
+        return self._objective(parts, stops if stops.size else np.zeros((3, 1)))

@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from ..kernels.layout import Facilities
 from ..model.market import Market
 from ..model.points import NOWHERE, Points, as_points
-from ..model.pulls import Facilities, Pulls, place_at
+from ..model.pulls import place_at
 from ..runtime.arrays import Flags, Floats, Indices, amounts, number, whole
 from ..runtime.errors import InputError
 from ..runtime.limits import MAX_CANDIDATES, MAX_NEW_STORES, check_size
 from .siting import Siting
 
 _CLOSURES_TRIED = 300
-_PACKING_SECONDS = 1.0  # cannot be cancelled, so it is short
+_PACKING_SECONDS = 1.0
 
 
 class NoRoom(InputError):
@@ -53,12 +54,12 @@ class Problem:
             raise InputError("The new stores' attractiveness must be above 0.")
         self.unit = float(self.attractiveness.max(initial=0.0)) or 1.0
         self.sizes = self.attractiveness / self.unit
-        stops = market.stops.xy if market.multipurpose else NOWHERE.xy
-        about = np.vstack([market.demand.xy[market.demand.weight > 0], stops])
+        stops = market.stops.xy if market._kinds == 2 else NOWHERE.xy
+        about = np.vstack([market.all_demand.xy[market.all_demand.weight > 0], stops])
         self.siting = Siting(region, number(min_spacing, "The minimum spacing", 0.0, 1e15), about)
         self.free = candidates is None and self.p > 0
         self.listed, self.listed_at = NOWHERE, np.empty(0, np.int64)
-        if self.free and market.costs is not None:
+        if self.free and market.has_costs:
             raise InputError("Travel costs are known for listed places only: give candidate sites.")
         if self.p and not self.free:
             self._list(as_points(candidates))
@@ -84,7 +85,7 @@ class Problem:
 
     def free_sites(self, demand: Floats) -> Floats:
         """Allowed sites to start from: clusters, these demand points, and the ground between."""
-        stops = self.market._pulls.blocks.clusters[:2].T
+        stops = self.market._field.pulls.blocks.clusters[:2].T
         for fineness in (1, 16):
             spread = self.siting.spread(fineness * (200 + 8 * self.p), self.p)
             xy = np.vstack([np.unique(stops, axis=0), demand, spread])
@@ -99,11 +100,11 @@ class Problem:
             xy = np.resize(xy, (self.p, 2))
         return xy
 
-    def pool(self, pulls: Pulls, demand: Floats) -> Facilities:
+    def pool(self, demand: Floats) -> Facilities:
         """The sites for the table."""
         if self.free:
             return place_at(self.free_sites(demand), self.unit)
-        return pulls.place(self.listed)
+        return self.market._field.place(self.listed)
 
     def first_plan(self, xy: Floats, cheapest_first: Indices) -> tuple[Indices, Flags]:
         """Sites among `xy` that keep the spacing, and which closable stores stay open."""
@@ -129,11 +130,11 @@ class Problem:
             most,
         )
 
-    def placed(self, pulls: Pulls, sites: Floats, picks: Indices) -> Facilities:
+    def facilities(self, sites: Floats, picks: Indices) -> Facilities:
         """`stores`, without looking up travel costs again."""
         if self.free:
             return place_at(sites, self.attractiveness)
-        stores = pulls.place(self.listed).take(picks)
+        stores = self.market._field.place(self.listed).take(picks)
         stores.sites[:, 2] *= self.sizes
         return stores
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.pulls import Facilities
+from ..kernels.layout import Facilities
 from ..problem.objective import Objective
 from ..problem.statement import Problem
 from ..runtime.arrays import Flags, Floats, distances
@@ -196,9 +196,7 @@ class Bounder:
         if not problem.free:
             if len(set(picks)) < problem.p:
                 return
-            gain = objective.gain(
-                objective.joint_pull(problem.placed(objective.pulls, sites, picks))
-            )
+            gain = objective.gain(objective.joint_pull(problem.facilities(sites, picks)))
         elif problem.allows(sites).all():
             sizes, needed = problem.attractiveness, self.best.gain
             gain, sites = objective.climb(self._limits, sites, sizes, self._stop, needed=needed)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.layout import whole_chunks
+from ..model import choice
 from ..problem.objective import Objective
 from ..runtime.arrays import Flags, Floats, Indices, distances
 from .groups import Cut, Group
@@ -71,7 +72,7 @@ class Relaxation:
             least[:2] = least[:2].min(0)
         self._certain = (self._counts[:, None] * least).sum(0)
         self._columns = self._columns - least[self._group]
-        self._columns *= 1.0 / (1.0 + self._certain)
+        self._columns *= choice.remainder(self._certain)
 
     @property
     def depends_on_counts(self) -> bool:
@@ -124,8 +125,7 @@ class Relaxation:
         moving = moving[np.argsort(-mass[moving] - lead[moving] / level[moving])[:_MOST_MOVING]]
         pulled, beyond = self._pulled(reference)
         give = 1.0 / (np.maximum(1.0 - beyond, 0.0) + 0.3)  # how far V follows the mass
-        left = 1.0 / (1.0 + reference)
-        weight = 2.0 * now.scorer.weights * left * left * left * give
+        weight = -choice.curvature(reference) * now.scorer.weights * give
         padded, drift = np.zeros((len(moving), whole_chunks(len(moving)))), np.empty(len(moving))
         rows = np.stack([reference, np.sqrt(weight), pulled - reference])
         self._kernels.fill_overlaps(self._columns, moving, rows, padded, drift)

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..kernels.layout import whole_chunks
-from ..model.pulls import Facilities
+from ..kernels.layout import Facilities, whole_chunks
+from ..model import choice
 from ..problem.objective import Objective
 from ..runtime.arrays import Floats
 
@@ -34,10 +34,10 @@ class Scorer:
             objective.pulls.kernels.bounds,
             pulls,
         )
-        self.weights = (
-            objective.weights[0] if certain is None else objective.weights[0] / (1.0 + certain)
+        self.weights = objective.weights[0] * (
+            1.0 if certain is None else choice.remainder(certain)
         )
-        self._reference = np.stack([pulls, (pulls / (1.0 + pulls)) ** 2, self.weights])
+        self._reference = np.stack([pulls, choice.value(pulls) ** 2, self.weights])
         taken = self._reference[1] if certain is None else self._reference[1] + certain
         self.constant = float((taken * self.weights).sum())
 
@@ -55,7 +55,7 @@ class Scorer:
     def of_sites(self, stores: Facilities) -> Floats:
         scores, objective = np.zeros(len(stores.sites)), self._objective
         for run, reference in self._runs:
-            for some, tile in objective.pulls.tiles(stores, objective.blocks, run):
+            for some, tile in objective.pulls.tiles(stores, run):
                 self._kernels.add_scores(tile.reshape(len(tile), -1), reference, scores[some])
         return _capped(scores)
 
@@ -64,7 +64,7 @@ class Scorer:
         """How many boxes to bound in one go."""
         pulls = self._objective.pulls
         by_memory = _TILE_ENTRIES // (4 * self._runs[0][1].shape[1])
-        by_time = _BATCH_TERMS // (4 * pulls.padded * (pulls.blocks.clusters.shape[1] + 4))
+        by_time = _BATCH_TERMS // (4 * pulls.padded * (pulls.m + 4))
         return max(1, min(by_memory, by_time))
 
     def _corner_lengths(self, place: Floats, boxes: Floats) -> Floats:
@@ -82,6 +82,6 @@ class Scorer:
         sites, planes = np.full((len(legs), 3), size), np.zeros((len(boxes), 4))
         for run, reference in self._runs:
             direct = self._corner_lengths(blocks.place[:, run].copy(), boxes)
-            corners = self._objective.pulls.fill(sites, direct, legs, blocks, run)
+            corners = self._objective.pulls.columns(Facilities(sites, direct, direct, legs), run)
             self._kernels.add_corner_scores(corners.reshape(len(legs), -1), reference, planes)
         return _capped(planes.max(1))

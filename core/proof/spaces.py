@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..model.pulls import Facilities, place_at
+from ..kernels.layout import Facilities
+from ..model.pulls import place_at
 from ..problem.objective import Objective
 from ..problem.statement import Problem
 from ..runtime.arrays import Flags, Floats
@@ -40,7 +41,7 @@ class Listed:
     smallest = np.inf
 
     def __init__(self, problem: Problem, objective: Objective) -> None:
-        self._pool = objective.pulls.place(problem.listed)
+        self._pool = problem.market._field.place(problem.listed)
         self.items = np.column_stack(
             [problem.listed.xy, problem.listed.xy, np.arange(len(problem.listed))]
         )

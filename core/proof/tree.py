@@ -29,7 +29,7 @@ _BATCH = 8
 
 def _allowance(gain: float, p: int, objective: Objective) -> float:
     """For rounding in the sums of a bound, and in pulls that are exponentials of large numbers."""
-    exponents = np.abs(objective.blocks.scale) if objective.pulls.in_logs else 0.0
+    exponents = np.abs(objective.pulls.pad(np.maximum(objective.log_present, -1e100)))
     # Larger exponents mark demand that reaches no store, where any pull takes all, exactly.
     remote = float((objective.blocks.weights * np.where(exponents < 1e99, exponents, 0.0)).sum())
     return 1e-10 * gain + 1e-12 * (1.0 + p / 10) + 4e-15 * remote
@@ -67,9 +67,7 @@ class Tree:
         return self._bounder.best
 
     def _pulls_of(self, solution: Solution) -> Floats:
-        return self._objective.joint_pull(
-            self._problem.placed(self._objective.pulls, solution.sites, solution.picks)
-        )
+        return self._objective.joint_pull(self._problem.facilities(solution.sites, solution.picks))
 
     def _make_root(self, sites: Floats) -> Node:
         problem, items, groups = self._problem, self._bounder.space.items, []

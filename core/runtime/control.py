@@ -11,7 +11,7 @@ from typing import Any, Optional, TypeVar
 
 import numpy as np
 
-from .arrays import number, whole
+from .arrays import Floats, number, whole
 from .errors import Cancelled
 
 Progress = Callable[[float, Optional[float]], Any]
@@ -50,7 +50,8 @@ class Control:
         self.status = "complete"
         self.best_share: float | None = None
         self.extent = 1.0  # the part of the progress that stages are measured in
-        self.watched = progress is not None
+        self.abandoned = False  # whether nobody waits for work that is still running
+        self._began, self._trace = time.monotonic(), list[tuple[float, float]]()
         self._pool = ThreadPoolExecutor(self.threads, thread_name_prefix="mploc")
         self.executor = executor or self._pool
         self._progress, self._cancelled, self._patience = progress, cancelled, patience
@@ -60,9 +61,9 @@ class Control:
     def __enter__(self) -> Control:
         return self
 
-    def __exit__(self, *_exception: object) -> None:
-        self.stop[0] = True
-        self._pool.shutdown(cancel_futures=True)
+    def __exit__(self, exception: type[BaseException] | None, *_details: object) -> None:
+        self.stop[0] = self.abandoned = True
+        self._pool.shutdown(wait=exception is not Cancelled, cancel_futures=True)
 
     @property
     def seconds_left(self) -> float:
@@ -91,12 +92,23 @@ class Control:
         self._span = self._reported, max(until * self.extent, self._reported)
 
     def report(self, fraction: float, share: float | None = None) -> None:
-        if share is not None:
-            self.best_share = max(share, self.best_share or 0.0)
+        if share is not None and (self.best_share is None or share > self.best_share):
+            self.best_share = share
+            self._trace.append((time.monotonic() - self._began, share))
         low, high = self._span
         self._reported = max(self._reported, low + (high - low) * min(fraction, 1.0))
         if self._progress is not None:
             self._progress(self._reported, self.best_share)
+
+    def conclude(self, share: float) -> Floats:
+        """Report the final share, and give the trace: (k, 2) seconds and the best share by then."""
+        self.best_share = None  # an estimate may have been higher
+        self.report(1.0, share)
+        return np.minimum(self._trace, [np.inf, share])
+
+    def call(self, work: Callable[..., Result], *arguments: Any) -> Result:
+        """One piece of required work, on another thread, so that a cancel need not wait for it."""
+        return self.each(lambda _: work(*arguments), [None])[0]
 
     def wait(self, futures: Iterable[Future[Result]]) -> set[Future[Result]]:
         """Those that are done, after a short wait for the first."""

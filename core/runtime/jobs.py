@@ -22,7 +22,7 @@ Data = TypeVar("Data")
 Result = TypeVar("Result")
 
 # After a stop, how long to wait for running jobs to hand in their best.
-_GRACE_SECONDS = 0.6
+_GRACE_SECONDS = 0.2
 # A job that keeps landing on workers without the data finally takes the data along.
 _MISSES = 6
 _KEPT_BY_WORKER = 2
@@ -108,7 +108,7 @@ class Shared(Generic[Data]):
                     result = None if future.cancelled() else future.result()
                     if not isinstance(result, _Missing):
                         results[index] = result  # type: ignore[assignment]
-                        if result and share_of and control.watched and not control.stop[0]:
+                        if result and share_of and not control.stop[0]:
                             control.report(0.0, share_of(result))
                     elif result.worker in deliveries.values():
                         waiting.append(index)

@@ -1,4 +1,4 @@
-"""Last swaps among nearby listed sites, on the full demand.
+"""Intensification: a last interchange among nearby listed sites, on the full demand.
 
 Coarse demand cannot tell close sites distance_to, and a shortlist may lack the better of two.
 """
@@ -32,7 +32,8 @@ def intensify(
     nearby = min(_NEARBY, room // p, len(problem.listed))
     if nearby < 2:
         return solution
-    pool, closable = objective.pulls.place(problem.listed), objective.table_of(problem.closable)
+    place = problem.market._field.place
+    pool, closable = place(problem.listed), objective.table_of(place(problem.closable))
     sites = cKDTree(problem.listed.xy)
 
     def interchange(table: SiteTable) -> Solution:
@@ -44,8 +45,8 @@ def intensify(
     for _ in range(_ROUNDS):
         before = solution.picks
         chosen = np.append(before, np.setdiff1d(sites.query(solution.sites, nearby)[1], before))
-        table = SiteTable(objective, len(chosen))
-        table.add(objective, pool, chosen, float(problem.sizes.max()), control)
+        table = SiteTable(objective, pool, float(problem.sizes.max()), len(chosen))
+        table.add(chosen, control)
         # After a stop the table may be short; then no job is run.
         solution = next(iter(control.each(interchange, [table], required=False)), solution)
         if np.array_equal(before, solution.picks):

@@ -1,8 +1,8 @@
-"""Sets up one run of the search for `kernels.iterated`, and reads its plans."""
+"""Sets up one run of iterated local search for `kernels.iterated`, and reads its plans."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,7 @@ from ..kernels.layout import RANDOM_STATE, Constraints, SearchState
 from ..model.pulls import place_at
 from ..problem.objective import Objective
 from ..runtime.arrays import Flags, Floats, Indices, Singles, aligned
-
-if TYPE_CHECKING:
-    from .table import SiteTable
+from .table import SiteTable
 
 _KEPT = 8
 
@@ -36,9 +34,9 @@ class SearchSpace(NamedTuple):
     free: bool  # whether sites may leave the table's
     near: float  # free sites that differ by less are on the same peak
     limits: Constraints  # with the stores that cannot close
-    closable_xy: Floats
-    closable: Singles  # their columns
     start: Solution  # feasible, whatever else it is
+    closable_xy: Floats = np.empty((0, 2))
+    closable: Singles | None = None  # their columns
 
 
 class Job(NamedTuple):
@@ -95,26 +93,21 @@ def new_state(
 def iterated_local_search(space: SearchSpace, job: Job, stop: Flags) -> list[Solution]:
     """The best few plans that one run meets."""
     objective, table, p = space.objective, space.table, len(space.sizes)
-    solution, kernels, spacing = (
-        job.start or space.start,
-        objective.pulls.kernels,
-        space.limits.spacing,
-    )
-    s = new_state(objective, table, space.sizes, len(space.closable), space.free, spacing)
+    solution, kernels = job.start or space.start, objective.pulls.kernels
+    spacing = space.limits.spacing
+    s = new_state(objective, table, space.sizes, len(space.closable_xy), space.free, spacing)
     s.counts[RANDOM_STATE] = np.random.default_rng(job.seed).integers(1, 2**31 - 1)
-    s.stores[p:, :2], s.columns[p:], s.present[p:] = (
-        space.closable_xy,
-        space.closable,
-        solution.is_open,
-    )
+    if space.closable is not None:
+        s.stores[p:, :2], s.columns[p:] = space.closable_xy, space.closable
+        s.present[p:] = solution.is_open
     wanted = 64 + 20 * len(table) // max(p, 20)
     if job.start or kernels.moves.construct(s, wanted, not job.greedy) < 0.0:
         s.stores[:p, :2], s.picks[:], s.present[:p] = solution.sites, solution.picks, True
         if space.free:
-            objective.write(place_at(solution.sites, space.unit), s.columns)
+            objective.gains(place_at(solution.sites, space.unit), 1.0, into=s.columns)
         else:
             s.columns[:p] = table.pulls[solution.picks]
-    plans = np.zeros((job.kicks + 1, 1 + 3 * p + len(space.closable)))
+    plans = np.zeros((job.kicks + 1, 1 + 3 * p + len(space.closable_xy)))
     count = kernels.iterated.iterate(
         s, objective.blocks, space.limits, space.unit, job.reads, stop, plans
     )

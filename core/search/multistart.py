@@ -1,4 +1,4 @@
-"""The paper's method: the best of many climbs from random sites, on the full demand."""
+"""Multistart, the method of Kalczynski, Drezner and O'Kelly: the best of many random climbs."""
 
 from __future__ import annotations
 
@@ -43,8 +43,8 @@ def multistart(problem: Problem, starts: int, seed: int, control: Control) -> So
     if not problem.free:
         raise InputError('Random starts need free sites: use method="search" with candidates.')
     control.stage(0.05)
-    objective, none = Objective.full(problem.market, control), np.empty(0, np.int64)
-    spare = problem.free_sites(problem.market.demand.xy[:1000])
+    objective, none = Objective.of(problem.market, control), np.empty(0, np.int64)
+    spare = problem.free_sites(problem.market.all_demand.xy[:1000])
     first = spare[problem.first_plan(spare, none)[0]]
     control.has_result()
     rng, best = np.random.default_rng(seed), (-1.0, first)

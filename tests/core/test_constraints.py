@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 from shapely.geometry import LineString, MultiPolygon, Point, Polygon, box
 
 from mploc_plugin.core import InputError, Points, benchmark_market, evaluate, locate, opportunity
-from mploc_plugin.core.problem.siting import Ground
+from mploc_plugin.core.problem.siting import Siting
 
 ISLANDS = MultiPolygon(
     [
@@ -101,7 +101,7 @@ def test_a_region_far_from_the_market_gets_its_nearest_corner():
 
 
 def test_a_sliver_of_a_region_gets_a_modest_lattice():
-    assert len(Ground(box(0, 0, 1e6, 1e-3), 0.0, np.array([(0, 0), (9, 9)])).spread(200, 1)) < 5000
+    assert len(Siting(box(0, 0, 1e6, 1e-3), 0.0, np.array([(0, 0), (9, 9)])).spread(200, 1)) < 5000
 
 
 def test_an_invalid_region_is_read_as_its_parts():

@@ -5,7 +5,7 @@ import pytest
 
 from mploc_plugin.core import benchmark_market, locate, sweep
 from mploc_plugin.core.runtime import jobs
-from mploc_plugin.core.search import dense as search
+from mploc_plugin.core.search import multilevel as search
 
 MARKET = benchmark_market(1500, "power", 0.4)
 

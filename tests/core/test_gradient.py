@@ -14,8 +14,8 @@ SIZES = np.array([1.0, 2.5, 0.7])
 
 def slopes(market, sites, sizes=SIZES, held=None):
     with Control() as control:
-        objective = Objective.full(market, control)
-    tips = objective.blocks.clusters[:2].T, objective.blocks.kinks.T
+        objective = Objective.of(market, control)
+    tips = objective.blocks.clusters[:2].T, objective.blocks.kinks[:2].T
     nearest = np.array(
         [[np.hypot(*(xy - site).T).argmin() if len(xy) else 0 for xy in tips] for site in sites]
     )

@@ -6,10 +6,9 @@ import pytest
 from by_hand import DECAYS, awkward_market, random_market, scatter
 from shapely.geometry import box
 
-from benchmarks.cases import NEW_YORK_SIZE, best_known, clumped, new_york
+from benchmarks.cases import NEW_YORK_SIZE, best_known, new_york
 from mploc_plugin.core import InputError, Market, Points, benchmark_market, evaluate, locate
-from mploc_plugin.core.problem.aggregation import coarsen
-from mploc_plugin.core.search import table
+from mploc_plugin.core.search import shortlist
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -162,16 +161,9 @@ def test_each_candidate_is_used_once():
 def test_a_table_too_small_for_all_sites_finds_the_same_plan(monkeypatch, decay):
     market, xy = random_market(4, decay, n=200), scatter(np.random.default_rng(0), 1500).xy
     whole = locate(market, 4, candidates=xy)
-    monkeypatch.setattr(table, "_ENTRIES", 0)
+    monkeypatch.setattr(shortlist, "_ENTRIES", 0)
     assert locate(market, 4, candidates=xy).share == pytest.approx(whole.share, rel=2e-3)
     assert locate(market, 4).share >= whole.share
-
-
-def test_coarse_demand_keeps_weight_and_centre():
-    demand = clumped(5000, "power").demand
-    for size, (cells, softened) in zip((50, 900), coarsen(demand, np.zeros(5000), (50, 900))):
-        assert len(cells) == size and (softened >= 0).all()
-        assert cells.weight @ cells.xy == pytest.approx(demand.weight @ demand.xy)
 
 
 @pytest.mark.parametrize("decay", ["power", "exponential"])

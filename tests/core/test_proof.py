@@ -9,12 +9,12 @@ from shapely.geometry import Point, box
 from benchmarks.cases import best_known
 from mploc_plugin.core import Market, Points, benchmark_market, evaluate, locate, opportunity
 from mploc_plugin.core.model.pulls import place_at
-from mploc_plugin.core.problem.objective import Level
-from mploc_plugin.core.problem.statement import Task
+from mploc_plugin.core.problem.objective import Objective
+from mploc_plugin.core.problem.statement import Problem
 from mploc_plugin.core.proof.scores import Scorer
 from mploc_plugin.core.proof.tree import Tree
 from mploc_plugin.core.runtime.control import Control
-from mploc_plugin.core.search.iterated import Layout
+from mploc_plugin.core.search.iterated import Solution
 
 RING = box(2, 2, 9, 9).difference(Point(5, 5).buffer(2.5))
 
@@ -22,11 +22,11 @@ RING = box(2, 2, 9, 9).difference(Point(5, 5).buffer(2.5))
 def scorer_for(market, rng):
     """With any reference at all, of any order of magnitude."""
     with Control() as control:
-        level = Level.full(market, control)
-    reference = 10.0 ** rng.uniform(-3, 2, level.width) * (
-        rng.random(level.width) < rng.random() * 2
+        objective = Objective.of(market, control)
+    reference = 10.0 ** rng.uniform(-3, 2, objective.width) * (
+        rng.random(objective.width) < rng.random() * 2
     )
-    return level, Scorer(level, reference)
+    return objective, Scorer(objective, reference)
 
 
 def kinks(market):
@@ -70,11 +70,11 @@ def test_the_box_bound_tightens_with_the_square_of_the_size(seed):
 @pytest.mark.parametrize("seed", range(24))
 def test_no_plan_gains_more_than_the_sum_of_its_scores(seed):
     market, rng = awkward_market(seed), np.random.default_rng(seed)
-    level, scorer = scorer_for(market, rng)
+    objective, scorer = scorer_for(market, rng)
     for p in (1, 2, 5):
         sites = np.vstack([kinks(market), rng.uniform(0, 10, (20, 2))])[rng.integers(0, 48, p)]
         sizes = 10.0 ** rng.uniform(-1, 2, p)
-        bound = level.base + scorer.constant + scorer.of_sites(place_at(sites, sizes)).sum()
+        bound = objective.base + scorer.constant + scorer.of_sites(place_at(sites, sizes)).sum()
         assert by_hand.share(market, Points(sites, sizes)) <= bound + 1e-12
 
 
@@ -94,14 +94,20 @@ def test_one_store_is_proved(make, seed):
 
 def prove_from_a_poor_plan(market, p, polls, sizes=1.0, region=None, listed=None, spacing=0.0):
     """The bound and the plan, when pruning cannot lean on the search having found the best."""
-    task = Task(market, p, sizes, region, listed, spacing)
+    problem = Problem(market, p, sizes, region, listed, spacing)
     with Control(cancelled=after(polls), patience=np.inf) as control:
-        level = Level.full(market, control)
-        xy = task.pool(level.pulls, market.demand.xy).sites[:, :2]
-        picks = task.first_plan(xy, np.empty(0, int))[0]
-        tree = Tree(task, level, Layout(0.0, xy[picks], picks, np.empty(0, bool)), xy[:0], control)
-        bound = level.base + tree.prove()
-    return bound, evaluate(market, task.stores(tree.best.sites, tree.best.picks)).share, tree.closed
+        objective = Objective.of(market, control)
+        xy = problem.pool(market.demand.xy).sites[:, :2]
+        picks = problem.first_plan(xy, np.empty(0, int))[0]
+        tree = Tree(
+            problem, objective, Solution(0.0, xy[picks], picks, np.empty(0, bool)), xy[:0], control
+        )
+        bound = objective.base + tree.prove()
+    return (
+        bound,
+        evaluate(market, problem.stores(tree.best.sites, tree.best.picks)).share,
+        tree.closed,
+    )
 
 
 @pytest.mark.parametrize("seed", range(16))

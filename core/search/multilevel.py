@@ -1,40 +1,26 @@
-"""The search: rounds of runs on coarse demand, then the best plans refined on the full demand.
+"""The search for a city: multilevel refinement (Walshaw 2004) of iterated local searches.
+
+Rounds of runs work on coarse demand, and the best plans go on to finer demand.
 
 The jobs and their seeds depend on the problem alone, so the plan does not depend on the threads.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
-from ..problem.aggregation import coarsen
+from ..problem.aggregation import Aggregation
 from ..problem.objective import Objective
 from ..problem.statement import Problem
 from ..runtime.arrays import Floats
 from ..runtime.control import Control
 from ..runtime.jobs import Shared
+from .effort import Effort
 from .intensify import intensify
 from .iterated import Job, SearchSpace, Solution, best_distinct, iterated_local_search
-from .table import shortlist
+from .shortlist import shortlist
 
-
-class Effort(NamedTuple):
-    runs: int
-    rounds: int
-    kicks: float  # in all, for each store to place or close
-    cells: int  # of coarse demand, for each store in the market
-    finalists: int
-
-
-EFFORTS = {
-    "quick": Effort(runs=4, rounds=1, kicks=6, cells=14, finalists=2),
-    "normal": Effort(runs=8, rounds=3, kicks=40, cells=24, finalists=24),
-    "thorough": Effort(runs=16, rounds=6, kicks=300, cells=60, finalists=48),
-}
-
-_MOST_CELLS = 24_000
+MOST_CELLS = 24_000
 _MOST_DEMAND_SITES = 8_000
 _FINER = 6  # from one level to the next
 # Listed sites are searched on the full demand up to this many pulls.
@@ -45,80 +31,79 @@ _TERMS = 4_000_000
 _READS = 60_000_000
 
 
-class Search:
-    """`levels` run from coarse to full; `space` is stated on the first."""
+def cells_wanted(problem: Problem, effort: Effort) -> int:
+    """Detail matters down to the size of a trade area, so cells go by the number of stores."""
+    market = problem.market
+    stores = problem.p + len(market.competitors) + len(market.own) + len(problem.closable)
+    return effort.cells * max(stores, 24)
+
+
+def fits_exactly(problem: Problem) -> bool:
+    """Whether listed sites are few enough to be searched on the full demand."""
+    sites = len(problem.listed) + len(problem.closable)
+    return not problem.free and sites * len(problem.market.all_demand) < _EXACT_TABLE
+
+
+class Multilevel:
+    """`levels` run from coarse to full; `space` is stated on the first.
+
+    `promising` are sites, the best first.
+    """
 
     def __init__(self, problem: Problem, effort: Effort, control: Control) -> None:
         self.problem, self.effort, self.control = problem, effort, control
         control.stage(0.15)
-        self.full = Objective.full(problem.market, control)
-        self.levels = [*self._coarse_levels(), self.full]
+        self.full = Objective.of(problem.market, control)
+        self.levels = [*control.call(self._coarse_levels), self.full]
+        if problem.free or len(self.levels) > 1:
+            self.levels = [level.roughly() for level in self.levels]
         control.stage(0.35)
-        self._reported = 0.0
+        self._reported, self._closable = 0.0, problem.market._field.place(problem.closable)
         self.space = self._state(self.levels[0])
+        self.promising = self.space.table.xy[self.space.table.order]
 
     def _coarse_levels(self) -> list[Objective]:
-        problem, market, n = self.problem, self.problem.market, self.full.pulls.n
-        # Detail matters down to the size of a trade area, so cells go by the number of stores.
-        stores = problem.p + len(market.competitors) + len(market.own) + len(problem.closable)
-        sizes = [min(self.effort.cells * max(stores, 24), _MOST_CELLS)]
-        few_listed = (
-            not problem.free and (len(problem.listed) + len(problem.closable)) * n < _EXACT_TABLE
-        )
-        if n < 1.5 * sizes[0] or few_listed or market.costs is not None:
+        problem, n = self.problem, self.full.pulls.n
+        sizes = [min(cells_wanted(problem, self.effort), MOST_CELLS)]
+        if n < 1.5 * sizes[0] or fits_exactly(problem) or problem.market.has_costs:
             return []
         while 3 * _FINER * sizes[-1] < n and len(sizes) < 3:
             sizes.append(_FINER * sizes[-1])
-        cells = coarsen(market.demand, self.full.pulls.correction, sizes, self.control.threads)
-        return [Objective.coarse(market, *each, self.control) for each in cells]
+        cells = Aggregation(self.full, problem.unit)
+        return [cells.evenly(size, size == sizes[0]) for size in sizes]
 
     def _demand_sites(self, level: Objective) -> Floats:
         """Where peaks tend to be: on cells of demand, and on its heaviest points."""
-        demand = self.problem.market.demand
+        demand = self.problem.market.all_demand
         heaviest = np.argsort(-demand.weight, kind="stable")[: np.count_nonzero(demand.weight)]
-        if level is self.full:
+        if len(self.levels) == 1:
             return demand.xy[heaviest[:_MOST_DEMAND_SITES]]
-        cells = level.blocks.place[:2, : level.pulls.n].T
+        cells = level.pulls.unpad(level.blocks.place[:2]).T
         step = -(-len(cells) // _MOST_DEMAND_SITES)
         return np.vstack([cells[::step], demand.xy[heaviest[: len(cells) // step // 10]]])
 
     def _state(self, level: Objective) -> SearchSpace:
-        problem = self.problem
-        closable = level.table_of(problem.closable)
+        problem, control, p = self.problem, self.control, self.problem.p
+        closable = control.call(level.table_of, self._closable)
         today = closable.sum(0, dtype=np.float64, keepdims=True)
-        costs, whole = np.empty(len(closable)), np.ones((len(closable), 3))
-        level.pulls.kernels.picks.fill_losses(
-            closable, whole, 0, len(costs), today, level.weights, costs
-        )
-        pool = problem.pool(level.pulls, self._demand_sites(level))
-        first, is_open = problem.first_plan(pool.sites[:, :2], costs.argsort(kind="stable"))
-        self.control.has_result()
-        if self.control.watched and not len(problem.closable):
-            stores = problem.placed(self.full.pulls, pool.sites[first, :2], first)
-            self.control.report(0.0, self.full.base + self.full.gain(self.full.joint_pull(stores)))
-        table = shortlist(level, pool, first, problem.sizes, problem.siting.spacing, self.control)
-        joint = np.einsum("j,jr", problem.sizes, table.pulls[: problem.p]) + closable[is_open].sum(
-            0
-        )
-        start = Solution(level.gain(joint), table.xy[: problem.p], np.arange(problem.p), is_open)
+        cheapest = level.losses(closable, np.ones(len(closable)), today).argsort(kind="stable")
+        pool = control.call(lambda: problem.pool(self._demand_sites(level)))
+        first, is_open = control.call(problem.first_plan, pool.sites[:, :2], cheapest)
+        control.has_result()
+        table = shortlist(level, pool, first, problem.sizes, problem.siting.spacing, control)
+        joint = np.einsum("j,jr", problem.sizes, table.pulls[:p]) + closable[is_open].sum(0)
+        start = Solution(level.gain(joint), table.xy[:p], np.arange(p), is_open)
         limits = problem.siting.constraints(problem.market.own.xy)
-        closable_xy = problem.closable.xy.copy()
-        near = problem.free * 0.2 * problem.siting.size / np.sqrt(level.pulls.n + problem.p)
-        sizes, unit = problem.sizes, problem.unit
-        return SearchSpace(
-            level, table, sizes, unit, problem.free, near, limits, closable_xy, closable, start
-        )
+        near = problem.free * 0.2 * problem.siting.size / np.sqrt(level.pulls.n + p)
+        stated = problem.sizes, problem.unit, problem.free, near, limits, start
+        return SearchSpace(level, table, *stated, problem.closable.xy.copy(), closable)
 
     def _kicks(self) -> int:
         """For one run in one round."""
         problem, effort, pulls = self.problem, self.effort, self.levels[0].pulls
         kicks = effort.kicks * (problem.p + min(problem.close, 10) + len(problem.closable) / 10 + 1)
-        terms = (
-            pulls.padded
-            * (pulls.blocks.clusters.shape[1] * problem.free + 4)
-            * min(problem.p + 1, 24)
-        )
-        kicks *= min(1.0, _TERMS / terms) ** 0.5 * (1.0 if pulls.compiled else 0.15)
+        terms = pulls.padded * (pulls.m * problem.free + 4) * min(problem.p + 1, 24)
+        kicks *= min(1.0, _TERMS / terms) ** 0.5 * (1.0 if pulls.kernels.compiled else 0.15)
         return int(np.ceil(kicks / (effort.runs * effort.rounds)))
 
     def _share_if_best(self, solutions: list[Solution]) -> float | None:
@@ -164,10 +149,10 @@ class Search:
 
     def refine(self, level: Objective, solution: Solution, steps: int) -> Solution:
         """The solution with its exact gain on `level`, after free sites have climbed `steps`."""
-        problem, pulls, kept = self.problem, level.pulls, np.flatnonzero(solution.is_open)
-        joint = level.joint_pull(pulls.place(problem.closable).take(kept)) if len(kept) else None
+        problem, kept = self.problem, np.flatnonzero(solution.is_open)
+        joint = level.joint_pull(self._closable.take(kept)) if len(kept) else None
         if not problem.free:
-            new = level.joint_pull(problem.placed(pulls, solution.sites, solution.picks))
+            new = level.joint_pull(problem.facilities(solution.sites, solution.picks))
             return solution._replace(gain=level.gain(new if joint is None else new + joint))
         limits = self.space.limits
         limits = limits._replace(stores=np.vstack([limits.stores, problem.closable.xy[kept]]))
@@ -191,6 +176,4 @@ class Search:
         saw_all = len(self.levels) == 1 and len(self.space.table) == len(problem.listed)
         if problem.free or not problem.p or saw_all or self.control.stopped():
             return best
-        return self.refine(
-            self.full, intensify(problem, self.full, self.space, best, self.control), 0
-        )
+        return intensify(problem, self.full, self.space, best, self.control)
