@@ -42,7 +42,8 @@ def _text(run: Run, definition: Any) -> str:
             return layer.name if layer else ""
         return tr("{name} ({count:,} selected)").format(name=layer.name, count=layer.count)
     if kind in ("field", "expression"):
-        return run.text(name) if run.layer(definition.parentLayerParameterName()) else ""
+        parent = definition.parentLayerParameterName()
+        return run.text(name) if not parent or run.layer(parent) else ""
     if kind == "string":
         return run.text(name)
     if kind == "boolean":

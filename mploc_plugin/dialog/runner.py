@@ -180,6 +180,8 @@ class Runner(QWidget):
             (tr("Open Report"), partial(_open, report)),
             (tr("Save Report…"), partial(self._save_report, report)),
         ]
+        if sheets := results.get("SITE_SHEETS"):
+            actions.append((tr("Site Sheets"), partial(_open, sheets)))
         where = tr(
             "The results are at the top of the Layers panel. Layers that they redraw are unticked."
         )

@@ -1,5 +1,8 @@
+from pathlib import Path
+
 from dialog_user import result_groups
 
+from mploc_plugin.dialog import runner
 from mploc_plugin.dialog.commands import shell_command
 
 
@@ -26,3 +29,12 @@ def test_ticked_outputs_arrive_styled_and_are_remembered(user):
     assert user.form.state() == state and state["FLOW_LINES"] is True
     command = shell_command(user.dialog.algorithm, user.form.parameters(), windows=False)
     assert "FLOW_LINES=flow_lines.gpkg" in command
+
+
+def test_a_button_opens_the_site_sheets(user, monkeypatch):
+    opened = []
+    monkeypatch.setattr(runner, "_open", opened.append)
+    user.form["SITE_SHEETS"].box.setChecked(True)
+    assert user.run()
+    user.click("Site Sheets")
+    assert Path(opened[0]).read_text(encoding="utf-8").count("<article>") == 2
