@@ -28,11 +28,15 @@ class Condition:
         self.layer, self.expression, self.parameter = layer, expression, parameter
         self._compiled = QgsExpression(expression)
         self._fields = QgsFields(layer.fields)
+        padded = {as_it_looks(name): index for index, name in enumerate(layer.fields.names())}
+        self._aliases: dict[int, int] = {}
         problem = self._compiled.parserErrorString().strip()
         for column in sorted(self._compiled.referencedColumns() - {"#!allattributes!#"}):
             if layer.fields.lookupField(column) >= 0:
                 continue
-            if layer.tags < 0 and not layer.may_lack_fields:
+            if as_it_looks(column) in padded:
+                self._aliases[len(self._fields)] = padded[as_it_looks(column)]
+            elif layer.tags < 0 and not layer.may_lack_fields:
                 problem = tr("there is no field “{field}”").format(field=column)
             self._fields.append(new_field(column, QMetaType.Type.QString))
         if problem:
@@ -51,7 +55,7 @@ class Condition:
         """The verdict, and the values that it rests on."""
         values = feature.attributes() + [None] * (len(self._fields) - len(self.layer.fields))
         for index, name in self.columns.items():
-            value = plain(values[index])
+            value = plain(values[self._aliases.get(index, index)])
             if value is None and self.layer.tags >= 0:
                 value = tag(values[self.layer.tags], name)
             values[index] = _compared(value, self.expression)

@@ -32,6 +32,7 @@ PLACES = (0, 2)  # dimensions: points and polygons
 CHECKED_ROWS = 500_000
 # A spreadsheet stores no number as 1.200 or 007, so those were typed as text.
 _STORED_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d*[1-9])?([eE][-+]?\d+)?")
+_TOTAL = re.compile(r"(grand )?(total[es]?|totaal|sum|summe|(ins)?gesamt):?", re.IGNORECASE)
 _KML_STYLE = ("altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon")
 
 
@@ -114,7 +115,7 @@ def _clean_table(
         read, recoded = cells.__iter__, False
     else:
         file = tables.DelimitedFile(path, legacy)
-        read, recoded = file.rows, file.encoding != "UTF-8"
+        read, recoded = file.rows, file.encoding != "UTF-8" or file.has_nul
         if file.encoding == tables.LEGACY:
             message = tr(
                 "its file is not Unicode, and is read as Western European (Windows-1252). If "
@@ -137,7 +138,7 @@ def _clean_table(
 
     footer = _check_rows(itertools.islice(body(), CHECKED_ROWS), len(names), header, path)
     if footer:
-        message = tr("left out {count} line(s) of text below its table, such as “{text}”.")
+        message = tr("left out {count} line(s) below its table, such as “{text}”.")
         first = next(iter(footer.values()))[:60]
         remarks.append((Action.REPAIRED, message.format(count=len(footer), text=first)))
     seen = [as_it_looks(name) for name in qgis_names]
@@ -166,8 +167,9 @@ def _choose_sheet(sheets: dict[str, list[Row]], name: str, remarks: list[Remark]
 
 
 def _check_rows(rows: Iterable[Row], width: int, header: int, path: Path) -> dict[int, str]:
-    """Refuses rows that spill past the last column. Returns the lines of text that end it."""
+    """Refuses rows that spill past the last column. Returns the totals and text that end it."""
     footer: dict[int, str] = {}
+    previous: Row = ()
     for number, row in enumerate(rows):
         if len(row) > width and any(map(str.strip, row[width:])):
             message = tr(
@@ -176,11 +178,26 @@ def _check_rows(rows: Iterable[Row], width: int, header: int, path: Path) -> dic
             )
             found = {"row": header + number + 2, "count": len(row), "width": width}
             raise LayerError("", message.format(file=path.name, **found))
-        if any(map(str.strip, row[1:])):
+        if row and _TOTAL.fullmatch(row[0].strip()) and _outweighs(row, previous):
+            footer[number] = " ".join(row)
+        elif (len(row) > 1 and row[1]) or any(map(str.strip, row[1:])):
             footer.clear()
+            previous = row
         elif width > 2 and row and " " in row[0].strip():
             footer[number] = row[0]
     return footer
+
+
+def _outweighs(row: Row, previous: Row) -> bool:
+    """Whether a row is no record like the one before it, since Total is also a brand."""
+    if len(filled(row)) < len(filled(previous)):
+        return True
+    figures = [
+        [abs(float(cell.replace(",", "."))) for cell in pair]
+        for pair in zip(row, previous)
+        if all(re.fullmatch(r"-?\d+([.,]\d+)?", cell) for cell in pair)
+    ]
+    return bool(figures) and all(total > 1.5 * part for total, part in figures)
 
 
 def _write_table(names: Sequence[str], rows: Iterable[Row], typed: bool) -> str:

@@ -66,7 +66,10 @@ def take_snapshot(
         return snapshot
     if layer is None or not layer.isValid():
         given = value.name() if isinstance(value, QgsVectorLayer) else str(value)
-        message = tr("QGIS cannot open “{layer}”, given for “{input}”. Check that it exists.")
+        message = tr(
+            "QGIS cannot open “{layer}”, given for “{input}”. "
+            "Check that it exists, and is not empty."
+        )
         label = algorithm.parameterDefinition(name).description()
         given = QgsDataSourceUri.removePassword(given)
         raise LayerError(name, message.format(layer=given, input=label))

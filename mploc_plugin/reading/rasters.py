@@ -58,6 +58,7 @@ class RasterSnapshot(Snapshot):
         cells.setCrs(raster.crs())
         super().__init__(cells, parameter)
         self.source = self.path = raster.source()
+        self.is_whole = False  # its features are made here, and QGIS has none of them
         self.files = [(self.path, "")]
         if raster.providerType() != "gdal":
             raise self.error(tr("it is not a file of numbers. Export it as a GeoTIFF."))

@@ -148,14 +148,15 @@ def _read_in_bulk(
         for index in indices.values()
     )
     available = hasattr(ogr.Layer, "GetArrowStreamAsNumPy")  # GDAL 3.6 and later
-    if not (layer.is_plain_geopackage and stored and available and layer.count > BATCH):
+    if not (layer.bulk_path and stored and available and layer.count > BATCH):
         return None
     names = {field: layer.fields.at(index).name() for field, index in indices.items()}
     try:
-        dataset = gdal.OpenEx(layer.path, gdal.OF_VECTOR | gdal.OF_READONLY)
+        flags = gdal.OF_VECTOR | gdal.OF_READONLY
+        dataset = gdal.OpenEx(layer.bulk_path, flags, open_options=layer.open_options)
         table = dataset.GetLayerByName(layer.table) if layer.table else dataset.GetLayer(0)
         table.SetIgnoredFields([f.name for f in table.schema if f.name not in names.values()])
-        key, shape = table.GetFIDColumn(), table.GetGeometryColumn()
+        key, shape = table.GetFIDColumn() or "OGC_FID", table.GetGeometryColumn()
         parts: dict[str, list[Any]] = {name: [] for name in (key, *names.values())}
         shapes: list[bytes] = []
         for batch in table.GetArrowStreamAsNumPy():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +30,7 @@ from .text import as_it_looks
 from .text_files import TextFile, guessed_decimals
 
 NAMELESS = re.compile(r"(Field|field_)\d+$")  # what GDAL and QGIS call a column without a heading
+PLAIN_URI = {"path", "layerName", "vsiPrefix", "openOptions"}
 
 
 class Snapshot:
@@ -78,7 +79,7 @@ class Snapshot:
         # The (file, table) pairs that it is read from, its own first. No output may go there.
         self.files = [(u.get("path") or "", u.get("layerName") or "") for u in (uri, *joined)]
         self.path, self.table = self.files[0]
-        if self.table and self.name == Path(self.path).stem:
+        if self.table and self.name in (Path(self.path).stem, Path(self.path).name.split(".")[0]):
             self.name = self.table  # Processing names every layer of a GeoPackage after the file
         self.source = layer.source()
         # Two snapshots with the same identity mean the same feature by the same id.
@@ -91,11 +92,12 @@ class Snapshot:
         self.is_whole = not (layer.isEditable() or self.filtered or selected_only or limit >= 0)
         self.is_whole_file = self.is_whole and layer.providerType() == "ogr"
         self.is_saved_geojson = self.storage == "GeoJSON" and not layer.isModified()
-        self.is_plain_geopackage = (
-            self.is_whole_file
-            and self.storage == "GPKG"
-            and {key for key, value in uri.items() if value} <= {"path", "layerName"}
-        )
+        # What GDAL is to open for reading whole columns; "" where QGIS adds to what the file holds.
+        self.bulk_path, self.open_options = "", uri.get("openOptions") or []
+        plain = {key for key, value in uri.items() if value} <= PLAIN_URI
+        unicode = self.storage == "CSV" and layer.dataProvider().encoding() in ("UTF-8", "System")
+        if self.is_whole_file and plain and (self.storage == "GPKG" or unicode):
+            self.bulk_path = (uri.get("vsiPrefix") or "") + self.path
 
     def mended_from(self, original: QgsVectorLayer, remarks: Iterable[Remark]) -> None:
         """Marks it as a mended copy. The original is the input that no output may replace."""
@@ -113,7 +115,8 @@ class Snapshot:
     def keep(self, features: list[QgsFeature]) -> None:
         """Narrows it to some of its features, which later passes then find in memory."""
         self._kept, self.count = features, len(features)
-        self.is_whole = self.is_whole_file = self.is_plain_geopackage = False
+        self.is_whole = self.is_whole_file = False
+        self.bulk_path = ""
 
     def features(self, request: QgsFeatureRequest | None = None) -> Iterator[QgsFeature]:
         """The features. `request` may choose attributes and flags, but not filter."""
@@ -130,6 +133,12 @@ class Snapshot:
             features = (feature for feature in features if feature.id() in self.selection)
         features = itertools.islice(features, self._limit)
         return map(_with_id, features, itertools.count(1)) if self._by_position else features
+
+    def features_among(self, fids: Collection[int]) -> Iterator[QgsFeature]:
+        """At least those with these ids. A few of a large layer come without a pass over it."""
+        if not self.is_whole or self._by_position or len(fids) > self.count / 10:
+            return self.features()
+        return self._source.getFeatures(QgsFeatureRequest().setFilterFids(sorted(fids)))
 
     def number_by_position(self) -> None:
         """For a layer whose feature ids repeat, as a GeoJSON file's do if its "id" values do."""

@@ -34,11 +34,21 @@ _BOMS = (
 Row = Sequence[str]
 
 
+def _as_legacy(error: Any) -> tuple[str, int]:
+    """Byte by byte, since rows pasted from an old file leave the others in UTF-8."""
+    return error.object[error.start : error.end].decode(LEGACY, "replace"), error.end
+
+
+_AS_LEGACY = "mploc-legacy"
+codecs.register_error(_AS_LEGACY, _as_legacy)
+
+
 class DelimitedFile:
     """`legacy` is the encoding to use if the file is not Unicode."""
 
     def __init__(self, path: Path, legacy: str = LEGACY) -> None:
         self.path = path
+        self.has_nul = False  # at which GDAL would end the line
         self.encoding = self._unicode() or legacy
         with self._text() as file:
             lines = list(itertools.islice(file, SAMPLE))
@@ -53,8 +63,9 @@ class DelimitedFile:
         return gzip.open(self.path) if self.path.suffix.lower() == ".gz" else self.path.open("rb")
 
     def _text(self) -> IO[str]:
-        encoding = "utf-8-sig" if self.encoding == "UTF-8" else self.encoding
-        return io.TextIOWrapper(self._bytes(), encoding, errors="replace", newline="")
+        if self.encoding in ("UTF-8", LEGACY):
+            return io.TextIOWrapper(self._bytes(), "utf-8-sig", errors=_AS_LEGACY, newline="")
+        return io.TextIOWrapper(self._bytes(), self.encoding, errors="replace", newline="")
 
     def _unicode(self) -> str:
         with self._bytes() as file:
@@ -68,6 +79,7 @@ class DelimitedFile:
             try:
                 while chunk:
                     decoder.decode(chunk)
+                    self.has_nul |= 0 in chunk
                     chunk = file.read(1 << 20)
             except UnicodeDecodeError:
                 return ""

@@ -147,7 +147,7 @@ def _features_of(places: Places) -> Iterator[tuple[int, int, QgsFeature]]:
         mine = np.flatnonzero((places.origin == origin) & (places.origin != NO_LAYER))
         for row, fid in zip(mine.tolist(), places.fids[mine].tolist()):
             rows.setdefault(fid, []).append(row)
-        for feature in layer.features() if rows else ():
+        for feature in layer.features_among(rows) if rows else ():
             for row in rows.pop(feature.id(), ()):
                 yield row, origin, feature
         if rows:

@@ -296,7 +296,7 @@ def test_a_large_geopackage_is_read_in_bulk_with_the_same_values(make_layer, tmp
         warnings, found = [], []
         for limit in (-1, 9999):  # a limit takes it feature by feature
             snapshot = Snapshot(layer, limit=limit)
-            assert snapshot.is_plain_geopackage == (limit < 0)
+            assert bool(snapshot.bulk_path) == (limit < 0)
             found.append(Reader(warnings.append).places(snapshot, None, weight, "text"))
         bulk, single = found
         assert len(bulk) == (1496 if weight == "whole" else 1497)

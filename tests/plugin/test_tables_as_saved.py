@@ -84,6 +84,37 @@ def test_a_layer_that_qgis_misread_is_mended_and_never_overwritten(
     assert "holds the input layer" in refusal("evaluate", **parameters)
 
 
+def test_damage_that_exports_leave(evaluated, sample, tmp_path):
+    sample.brands[7] = "Total"
+    rows = store_rows(sample)
+    clean = as_text(rows).encode()
+    forms = [
+        clean,
+        clean.replace(b"Nord", b"Nord\0", 1),
+        clean.replace("ü".encode(), "ü".encode("cp1252"), 1),
+        clean + as_text([["Total", *np.sum([row[1:] for row in rows[1:]], 0).tolist()]]).encode(),
+        clean + b"Total,,,9000\n",
+    ]
+    for number, data in enumerate(forms):
+        (tmp_path / f"{number}.csv").write_bytes(data)
+        evaluated(str(tmp_path / f"{number}.csv"))
+    padded = sample.stores(**{"chain ": sample.brands})
+    evaluated(padded, OWN_STORES="chain = 'Süd'")
+
+
+@pytest.mark.parametrize("title", ["", "Homes\n"])
+def test_a_long_table_is_read_in_bulk_with_the_same_ids(run, sample, tmp_path, title):
+    rows = [[*home, people] for home, people in zip(sample.homes, sample.people)] * 30
+    path = tmp_path / "homes.csv"
+    path.write_text(f"{title}lon,lat,people\n\n{as_text(rows)}-73.9,40.7,\n-73.9,40.7,(X)\n")
+    parameters = sample.parameters(DEMAND=str(path), DEMAND_EXTENT="-73.91,-73,40,41 [EPSG:4326]")
+    results = run("evaluate", **parameters, TRADE_AREAS="memory:")
+    assert "2 features (ids 1201, 1202)" in results.warnings[-1]
+    buying = results.column("buying", "TRADE_AREAS")
+    assert buying == [people for lon, _, people in rows if lon > -73.91] != []
+    assert buying == list(map(float, results.column("people", "TRADE_AREAS")))
+
+
 def test_a_changed_file_is_read_again(evaluated, sample, tmp_path):
     path = tmp_path / "stores.csv.gz"
     for sample.sizes[0] in (100.0, 20000.0):
