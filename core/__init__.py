@@ -9,6 +9,7 @@ from .decisions.certainty import Certainty, certainty
 from .decisions.evaluate import evaluate
 from .decisions.locate import locate
 from .decisions.opportunity import opportunity
+from .decisions.outside import with_outside
 from .decisions.plan import Plan
 from .decisions.restructure import restructure
 from .decisions.sweep import SweepRow, sweep
@@ -64,4 +65,5 @@ __all__ = [
     "similar_stores",
     "sweep",
     "trade_areas",
+    "with_outside",
 ]

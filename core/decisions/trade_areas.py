@@ -17,7 +17,9 @@ from ..model.points import Points, as_points, joined
 from ..runtime.arrays import Floats, Indices, distances, each, number, whole
 from ..runtime.control import IsCancelled
 from ..runtime.errors import Cancelled, InputError
+from ..travel.cost_table import CostTable
 from .contours import Mesh
+from .evaluate import evaluate
 
 _CELLS_AT_ONCE = 4_000_000  # stores times demand points
 _ROUNDING = 1e-9  # costs that differ by less than this part are equal
@@ -71,20 +73,16 @@ def trade_areas(
     parts = sorted({number(level, "A trade area's level", 0, 1) for level in each(levels)})
     if not parts or parts[0] == 0:
         raise InputError("Give at least one level for the trade areas, and none of 0.")
-    logs = market.log_pulls(every)
-    with np.errstate(invalid="ignore"):
-        pulls = np.nan_to_num(np.exp(logs - np.logaddexp.reduce(logs, axis=0)))
-    chances = (1 - market.multipurpose) * pulls[:, 0] + market.multipurpose * pulls[:, 1]
-    buying = market.demand.weight
+    result, buying = evaluate(market, sites, threads, cancelled), market.all_demand.weight
 
     def one_by_one() -> Iterator[TradeArea]:
-        xy = market.demand.xy
+        xy = market.all_demand.xy
         mesh = Mesh(xy, lone_radius=float(distances(xy[:1], every.xy).mean()) / 4 or 1.0)
         step = max(1, _CELLS_AT_ONCE // len(xy))
         for first in range(0, len(chosen), step):
             some = chosen[first : first + step]
             costs = _costs(market, every.take(some))
-            for store, probability, cost in zip(some, chances[some], costs):
+            for store, probability, cost in zip(some, result.probabilities(some), costs):
                 if cancelled is not None and cancelled():
                     raise Cancelled
                 flow = buying * probability
@@ -95,10 +93,20 @@ def trade_areas(
 
 
 def _costs(market: Market, stores: Points) -> Floats:
-    """(stores, demand points), from home to the store."""
-    if market.costs is None:
-        return distances(stores.xy, market.demand.xy)
-    return market.costs.between(market.demand, stores).T
+    """(stores, demand points), from home to the store.
+
+    All segments are measured as the first travels, or a walker's home could lie outside a zone and
+    a driver's next door inside. A table, though, knows only its own places.
+    """
+    parts = []
+    for segment in market.all_segments:
+        listed = any(isinstance(costs, CostTable) for costs in (market.costs, segment.costs))
+        costs = segment.costs if listed else market.costs
+        if costs is None:
+            parts.append(distances(stores.xy, segment.demand.xy))
+        else:
+            parts.append(costs.between(segment.demand, stores).T)
+    return np.hstack(parts)
 
 
 def _zones(

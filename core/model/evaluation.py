@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -12,10 +13,13 @@ from ..runtime.arrays import Floats, Indices
 from ..runtime.control import Control, IsCancelled
 from ..runtime.errors import InputError
 from .choice import chance
+from .diversion import spent_at
 from .market import Market
 from .points import Points
 from .sales import Breakdown, StoreSales
 
+_ROUNDING = 1e-9  # of a sum of chances
+_CELLS_AT_ONCE = 8_000_000  # new stores times rows of demand
 MERGED_NOTE = (
     "This market has too many tours to add up one by one, so far stores and far clusters were "
     "merged. The share may be off by 0.1% of itself, and one store's sales by a few percent."
@@ -30,6 +34,13 @@ def clusters_under(market: Market, xy: Floats) -> Indices:
     distance, nearest = cKDTree(market.stops.xy[live]).query(xy)
     rounding = 1e-12 * np.abs(market.stops.xy).max()
     return np.where(distance <= rounding, live[nearest], -1)
+
+
+def _indices(stores: ArrayLike, count: int) -> Indices:
+    chosen = np.atleast_1d(stores).astype(np.int64)
+    if ((chosen < 0) | (chosen >= count)).any():
+        raise InputError(f"Stores are numbered from 0 to {count - 1}.")
+    return chosen
 
 
 class Evaluation:
@@ -81,18 +92,64 @@ class Evaluation:
         """The cluster that each new store sits on, or -1."""
         return clusters_under(self._market, self._groups[2].xy)
 
+    @property
+    def outside(self) -> Floats:
+        """The part of each demand point's buying power that goes to no store."""
+        return self._unspent(self.capture, self._after)
+
+    @property
+    def outside_before(self) -> Floats:
+        return self._unspent(self.capture_before, self._present.total)
+
+    def _unspent(self, capture: Floats, log_total: Floats) -> Floats:
+        rest = 1.0 - capture - (self._market._mix * chance(self._present.rivals, log_total)).sum(0)
+        return np.where(rest > _ROUNDING, rest, 0.0)
+
+    @cached_property
+    def segments(self) -> tuple[Evaluation, ...]:
+        """The same for each segment of demand by itself."""
+        if not self._market.segments:
+            return (self,)
+        names = "demand", "decay", "lam", "multipurpose", "area", "costs", "outside"
+        markets = (
+            self._market.replace(segments=(), **{name: getattr(segment, name) for name in names})
+            for segment in self._market.all_segments
+        )
+        return tuple(
+            Evaluation(m, self._groups[2], self._threads, self._cancelled) for m in markets
+        )
+
     def probabilities(self, stores: ArrayLike) -> Floats:
         """(stores, demand) chances of shopping at these stores, numbered as in `likely`."""
+        chosen = _indices(stores, sum(map(len, self._groups)))
+        chances = np.empty((len(chosen), self._after.shape[1]))
+        for row, by_kind in enumerate(self._by_kind(chosen)):
+            chances[row] = by_kind.sum(0)
+        return np.minimum(chances, 1.0)
+
+    def diversion(self, new: ArrayLike) -> Floats:
+        """(new, chain + competitors): what these new stores take from each existing one."""
+        market, (*existing, sites) = self._market, self._groups
+        count = sum(map(len, existing))
+        chosen, step = _indices(new, len(sites)), max(1, _CELLS_AT_ONCE // self._after.size)
+        taken = np.empty((len(chosen), count))
+        with Control(self._threads, cancelled=self._cancelled) as control:
+            for first in range(0, len(chosen), step):
+                some = count + chosen[first : first + step]
+                spend = np.array([*self._by_kind(some)]) * market.all_demand.weight
+                today = spend, self._present.total, control
+                parts = [spent_at(market._field, stores, *today) for stores in existing]
+                taken[first : first + step] = np.hstack(parts)
+        return taken.clip(min=0.0)
+
+    def _by_kind(self, stores: Indices) -> Iterator[Floats]:
+        """For each store, (kinds, n) chances that a trip is of that kind and goes there."""
         field, starts = self._market._field, np.cumsum([0, *map(len, self._groups)])
-        chosen = np.atleast_1d(stores).astype(np.int64)
-        if ((chosen < 0) | (chosen >= starts[-1])).any():
-            raise InputError(f"Stores are numbered from 0 to {starts[-1] - 1}.")
-        pulls, chances = field.pulls.scaled(self._after), np.empty((len(chosen), field.pulls.n))
-        for row, store in enumerate(chosen):
+        pulls = field.pulls.scaled(self._after)
+        for store in stores:
             group = int(starts.searchsorted(store, "right")) - 1
             one = field.place(self._groups[group]).take(np.array([store - starts[group]]))
-            chances[row] = (pulls.unpad(pulls.columns(one)[0]) * self._market._mix).sum(0)
-        return np.minimum(chances, 1.0)
+            yield pulls.unpad(pulls.columns(one)[0]) * self._market._mix
 
     @cached_property
     def _breakdown(self) -> Breakdown:
