@@ -8,7 +8,7 @@ from ..i18n import tr
 from ..reading import LayerError, Places, listing
 from ..reading.places import distinct
 from .run import Run
-from .stores import median_size, sizes
+from .store_sizes import median_size, sizes
 from .study import Study
 
 

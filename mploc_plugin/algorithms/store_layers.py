@@ -12,7 +12,7 @@ from ..compat import gdal_returning_errors
 from ..i18n import tr
 from ..reading import Action, LayerError, Note, Snapshot, listing
 from ..reading.expressions import Condition, narrow
-from ..reading.mending import FOLDERS
+from ..reading.folders import FOLDERS
 from .run import Run
 
 OSM_PLACES = ("points", "multipolygons")

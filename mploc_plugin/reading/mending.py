@@ -6,20 +6,18 @@ import codecs
 import csv
 import functools
 import itertools
-import json
 import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from osgeo import gdal, ogr
 from qgis.core import QgsProcessingUtils, QgsVectorLayer
 
-from ..compat import gdal_returning_errors
 from ..i18n import tr
 from . import table_files as tables
 from .coordinates import find_coordinates
+from .folders import FOLDERS, all_folders
 from .places import distinct
 from .problems import Action, LayerError, Remark, listing
 from .snapshot import NAMELESS, decoded
@@ -27,13 +25,11 @@ from .table_files import Row, filled
 from .text import as_it_looks
 from .text_files import PROVIDER, TextFile
 
-FOLDERS = (".kml", ".kmz")
 PLACES = (0, 2)  # dimensions: points and polygons
 CHECKED_ROWS = 500_000
 # A spreadsheet stores no number as 1.200 or 007, so those were typed as text.
 _STORED_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d*[1-9])?([eE][-+]?\d+)?")
 _TOTAL = re.compile(r"(grand )?(total[es]?|totaal|sum|summe|(ins)?gesamt):?", re.IGNORECASE)
-_KML_STYLE = ("altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon")
 
 
 class MendedCopy(NamedTuple):
@@ -76,7 +72,8 @@ def mended_copy(layer: QgsVectorLayer, dimensions: tuple[int, ...] = PLACES) -> 
     status = Path(path).stat()
     version = (status.st_mtime_ns, status.st_size)
     if path.lower().endswith(FOLDERS) and not part:
-        return _all_folders(path, version, dimensions)
+        merged = all_folders(path, version, dimensions)
+        return MendedCopy(*merged) if merged else None
     names = tuple(layer.fields().names())
     if text and len(names) > 1 and not any(map(_is_misread, names)):
         return None  # its options are the user's own
@@ -217,40 +214,3 @@ def _kind(cells: list[str]) -> str:
     if not cells or not all(map(_STORED_NUMBER.fullmatch, cells)):
         return "String"
     return "Integer64" if all(cell.lstrip("-").isdigit() for cell in cells) else "Real"
-
-
-@functools.lru_cache(maxsize=32)
-@gdal_returning_errors()
-def _all_folders(path: str, version: object, dimensions: tuple[int, ...]) -> MendedCopy | None:
-    """QGIS would read the first folder only. The copy has each feature's in the field `folder`."""
-    dataset = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_READONLY)
-    if dataset is None or dataset.GetLayerCount() < 2:
-        return None
-    features, counts, others = [], [], []
-    for folder in map(dataset.GetLayer, range(dataset.GetLayerCount())):
-        name = folder.GetName()
-        every = list(folder)
-        kept = [feature for feature in every if _has_shape(feature, dimensions)]
-        features += [_as_json(feature, name) for feature in kept]
-        counts += [f"“{name}” ({len(kept):,})"] if kept else []
-        others += [f"“{name}” ({len(every) - len(kept):,})"] if len(kept) < len(every) else []
-    copy = Path(QgsProcessingUtils.generateTempFilename("folders.geojson"))
-    copy.write_text(json.dumps({"type": "FeatureCollection", "features": features}), "utf-8")
-    message = tr("all its folders are read together: {folders}.")
-    remarks = [(Action.ASSUMED, message.format(folders=listing(counts, 30)))]
-    if others:
-        message = tr("left out the shapes of another kind in {folders}.")
-        remarks.append((Action.LEFT_OUT, message.format(folders=listing(others))))
-    return MendedCopy(str(copy), tuple(remarks))
-
-
-def _has_shape(feature: ogr.Feature, dimensions: tuple[int, ...]) -> bool:
-    shape = feature.GetGeometryRef()
-    return shape is None or shape.GetDimension() in dimensions
-
-
-def _as_json(feature: ogr.Feature, folder: str) -> dict[str, object]:
-    values = {name: value for name, value in feature.items().items() if name not in _KML_STYLE}
-    shape = feature.GetGeometryRef()
-    geometry = shape and json.loads(shape.ExportToJson())
-    return {"type": "Feature", "properties": {"folder": folder, **values}, "geometry": geometry}

@@ -113,3 +113,13 @@ def test_an_untouched_extract_and_a_national_table(baltimore, open_dialog, share
     assert open_dialog().form.parameters() == parameters
     words = shlex.split(commands.shell_command(baltimore.dialog.algorithm, parameters, False))
     assert any(w.startswith("MORE_COMPETITORS=") and w.endswith("=multipolygons") for w in words)
+
+
+def test_a_further_layer_that_leaves_the_project_is_forgotten(user, town):
+    tick(user, "MORE_COMPETITORS", "candidates")
+    assert user.form.parameters()["MORE_COMPETITORS"] == [town["candidates"].id()]
+    QgsProject.instance().removeMapLayer(town["candidates"])
+    assert "MORE_COMPETITORS" not in user.form.parameters()
+    tick(user, "MORE_COMPETITORS", "clusters")
+    QgsProject.instance().clear()
+    assert user.form["COMPETITORS"].tables() == []
