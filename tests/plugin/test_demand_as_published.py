@@ -6,6 +6,7 @@ from osgeo import gdal, osr
 from qgis.core import QgsRasterLayer, QgsRasterRange
 from sample_market import UTM, WGS84, reproject
 
+from mploc_plugin.compat import gdal_returning_errors
 from mploc_plugin.reading import blocks
 
 CORNER = (585_000.0, 4_510_000.0)
@@ -47,6 +48,7 @@ def test_demand_within_an_extent(run, refusal, sample):
     assert "none of it lies within" in refusal("evaluate", **within("1,2,1,2 [EPSG:4326]"))
 
 
+@gdal_returning_errors()
 def write_raster(path, values, cell=500.0, corner=CORNER, crs=UTM, no_data=None, options=()):
     bands = np.reshape(values, (-1, *np.shape(values)[-2:])).astype(float)
     count, height, width = bands.shape
@@ -135,6 +137,7 @@ def test_part_of_a_raster_in_blocks(run, people, on_raster, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@gdal_returning_errors()
 def test_blocks_hold_the_people_of_their_cells(tmp_path, monkeypatch, seed):
     rng = np.random.default_rng(seed)
     values = rng.random((70, 90)) * (rng.random((70, 90)) < 0.3)

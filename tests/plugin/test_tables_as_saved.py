@@ -8,7 +8,9 @@ from osgeo import gdal, ogr
 from qgis.core import QgsProcessingContext, QgsVectorLayer
 from sample_market import UTM, WGS84, kilometres, reproject
 
+from mploc_plugin.compat import gdal_returning_errors
 from mploc_plugin.reading.coordinates import Coordinates, find_coordinates
+from mploc_plugin.reading.mending import mended_copy
 
 
 def store_rows(sample, names=("lon", "lat"), points=None):
@@ -24,6 +26,7 @@ def as_text(rows, gap=",", mark=".", end="\n"):
     return "".join(gap.join(map(cell, row)) + end for row in rows)
 
 
+@gdal_returning_errors()
 def write_book(path, **sheets):
     book = ogr.GetDriverByName(path.suffix[1:].upper()).CreateDataSource(str(path))
     for name, rows in sheets.items():
@@ -158,8 +161,6 @@ def test_every_input_may_be_a_table(run, sample):
 
 @pytest.mark.parametrize("matrix", [False, True])
 def test_the_file_of_a_cost_table(run, sample, tmp_path, matrix):
-    from mploc_plugin.reading.mending import mended_copy
-
     km = kilometres(sample.homes, sample.shops)
     rows = [["from", "to", "km"], *([f"H{h}", s, float(km[h, s])] for h, s in np.ndindex(km.shape))]
     if matrix:
