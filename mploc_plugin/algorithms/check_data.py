@@ -51,7 +51,7 @@ class CheckData(MplocAlgorithm):
         self.addOutput(QgsProcessingOutputString("SUMMARY", tr("Summary")))
 
     def execute(self, run: Run) -> dict[str, Any]:
-        study = read_study(run)
+        study = read_study(run, route=False)
         candidates = read_siting(run, study).candidates
         run.status(tr("Mapping the notes…"))
         notes = list(run.notes)

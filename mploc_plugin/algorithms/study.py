@@ -100,7 +100,8 @@ class Study:
         return with_typical_sizes(run, places, typical)
 
 
-def read_study(run: Run) -> Study:
+def read_study(run: Run, route: bool = True) -> Study:
+    """Without `route`, routes along roads are left until the model asks for them."""
     run.status(tr("Reading layers…"))
     demand = read_demand(run)
     projection, name = demand.projection if demand else None, run.text("STORE_NAME")
@@ -122,7 +123,7 @@ def read_study(run: Run) -> Study:
         run.warn(tr("No store is in any class of “Sizes of classes”. Check the size field."))
     warn_of_unserved_demand(run, demand, stores)
     every_store = [places for places in (rivals, chain, *others.values()) if places]
-    costs = read_costs(run, demand.projection, demand, every_store, clusters)
+    costs = read_costs(run, demand.projection, demand, every_store, clusters, route)
 
     exponent = run.number("SIZE_EXPONENT")
     exponent = 1.0 if exponent is None else exponent

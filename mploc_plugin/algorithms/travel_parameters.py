@@ -28,7 +28,19 @@ def add_travel_parameters(algorithm: QgsProcessingAlgorithm) -> None:
         "ROADS",
         tr("Roads"),
         QgsProcessing.SourceType.TypeVectorLine,
-        tr("People travel along these lines, in both directions, and not in straight lines."),
+        tr(
+            "People travel along these lines, and not in straight lines. OpenStreetMap's lines can "
+            "be used as they come: railways, rivers and scraps of road are left out."
+        ),
+    )
+    choice(
+        "TRAVEL_MODE",
+        tr("Roads: travel by"),
+        [tr("Any way, in both directions"), tr("Car"), tr("Foot")],
+        tr(
+            "Cars obey one-way streets, access and speed limits, as OpenStreetMap tags them. "
+            "Walkers use paths, but no motorways."
+        ),
     )
     choice(
         "ROAD_COST",
@@ -40,7 +52,10 @@ def add_travel_parameters(algorithm: QgsProcessingAlgorithm) -> None:
         "SPEED_FIELD",
         tr("Roads: speed field (km/h)"),
         "ROADS",
-        tr("For travel time. A road with no speed, or 0, gets the default speed."),
+        tr(
+            "For travel time: km/h, or text such as “25 mph”. Cars otherwise go by the tag "
+            "maxspeed, and then by the class of road."
+        ),
     )
     add_number(
         algorithm,
@@ -49,7 +64,10 @@ def add_travel_parameters(algorithm: QgsProcessingAlgorithm) -> None:
         30.0,
         0.1,
         500.0,
-        tr("For roads without a speed, the way to the nearest road, and trips within one area."),
+        tr(
+            "For roads without a speed, the way to the nearest road, and trips within one area. "
+            "On foot it is the walking speed, or 5 km/h if it is above 15."
+        ),
         advanced=True,
     )
     add_number(
@@ -67,17 +85,23 @@ def add_travel_parameters(algorithm: QgsProcessingAlgorithm) -> None:
         tr("Travel-cost table"),
         TABLE,
         tr(
-            "One row for each home and store, as routing plugins write them. Multipurpose trips "
-            "also need rows from homes to clusters and from stores to clusters."
+            "One row for each home and store, as routing plugins write them, or a matrix with a "
+            "column for each store. Multipurpose trips also need costs from homes to clusters and "
+            "from stores to clusters."
         ),
     )
     field("COST_FROM", tr("Table: origin id"), "COST_TABLE", tr("Where the trip starts."))
-    field("COST_TO", tr("Table: destination id"), "COST_TABLE", tr("Where the trip ends."))
+    field(
+        "COST_TO",
+        tr("Table: destination id"),
+        "COST_TABLE",
+        tr("Where the trip ends. Empty for a matrix."),
+    )
     field(
         "COST_VALUE",
         tr("Table: one-way cost"),
         "COST_TABLE",
-        tr("A distance or a time. An empty value means that there is no way."),
+        tr("A distance or a time. Empty for a matrix. No value, or a code such as -1: no way."),
     )
     choice(
         "COST_UNIT",

@@ -61,7 +61,7 @@ def add_travel(form: Form, algorithm: QgsProcessingAlgorithm) -> None:
         "TRAVEL",
         tr("People travel"),
         ChoiceInput([tr("In straight lines"), tr("Along roads"), tr("As a table of costs says")]),
-        tr("Roads and tables allow for rivers and slow streets. Both need candidate sites."),
+        tr("Roads and tables allow for rivers and slow streets. A table needs candidate sites."),
         parameter="",
     )
     _add_roads(form, algorithm, lambda: way.value() == ROADS)
@@ -88,7 +88,14 @@ def _add_roads(form: Form, algorithm: QgsProcessingAlgorithm, when: Callable[[],
         "ROADS",
         tr("Roads"),
         LayerInput(LINES, tr("Choose a layer"), required=True),
-        tr("A layer of lines that meet at junctions. Every road can be used in both directions."),
+        tr("Lines that meet at junctions, such as those of OpenStreetMap, just as they come."),
+        when,
+    )
+    form.add(
+        "TRAVEL_MODE",
+        tr("Travel by"),
+        choice(algorithm, "TRAVEL_MODE"),
+        algorithm.parameterDefinition("TRAVEL_MODE").help(),
         when,
     )
     form.add(
@@ -101,8 +108,11 @@ def _add_roads(form: Form, algorithm: QgsProcessingAlgorithm, when: Callable[[],
     form.add(
         "SPEED_FIELD",
         tr("Speed"),
-        FieldInput(roads, tr("none: local speed")),
-        tr("A field with each road's speed in km/h."),
+        FieldInput(roads, tr("none: automatic")),
+        tr(
+            "A field with each road's speed, in km/h or as in “25 mph”. Without one, cars go by "
+            "the tag maxspeed and the class of road, and others at the local speed."
+        ),
         lambda: form.layer("ROADS") is not None and in_minutes(form),
     )
     form.add(
@@ -119,7 +129,10 @@ def _add_table(form: Form, algorithm: QgsProcessingAlgorithm, when: Callable[[],
         "COST_TABLE",
         tr("Table"),
         LayerInput(TABLES, tr("Choose a layer"), required=True),
-        tr("One row for each origin and destination, as routing plugins write them."),
+        tr(
+            "One row for each origin and destination, as routing plugins write them. For a matrix, "
+            "with a column for each store, choose no destination id and no cost."
+        ),
         when,
     )
     for key, label, help in (
@@ -127,7 +140,8 @@ def _add_table(form: Form, algorithm: QgsProcessingAlgorithm, when: Callable[[],
         ("COST_TO", tr("Destination id"), tr("The table's field with the id of the destination.")),
         ("COST_VALUE", tr("Cost"), tr("The table's field with the one-way distance or time.")),
     ):
-        form.add(key, label, FieldInput(table), help, lambda: form.layer("COST_TABLE"))
+        field = FieldInput(table) if key == "COST_FROM" else FieldInput(table, tr("none: a matrix"))
+        form.add(key, label, field, help, lambda: form.layer("COST_TABLE"))
     unit_help = tr("The unit of the table's costs. Lengths become km, and times minutes.")
     form.add("COST_UNIT", tr("Unit of cost"), choice(algorithm, "COST_UNIT"), unit_help, when)
     form.add(

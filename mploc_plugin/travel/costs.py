@@ -8,12 +8,14 @@ from functools import reduce
 from ..core import CostTable, RoadNetwork
 from ..core.runtime.limits import MAX_COST_PAIRS
 from ..i18n import tr
-from ..reading import LayerError, LocalProjection, Places
+from ..reading import Action, LayerError, LocalProjection, Note, Places
 from .legs import legs_between
-from .parameters import check_travel
-from .roads import read_roads
+from .parameters import check_travel, is_timed, local_speed
+from .roads import find_routes, read_roads
 from .run import TravelRun
 from .table import read_table
+
+NEW_STORES = ("CANDIDATES", "SITES", "RIVALS_OPEN")
 
 
 def read_costs(
@@ -22,10 +24,16 @@ def read_costs(
     demand: Places,
     stores: Sequence[Places],
     clusters: Places | None,
+    route: bool = True,
 ) -> CostTable | RoadNetwork | None:
-    """Costs checked for every trip among these places; None for straight lines."""
+    """Costs checked for every trip among these places; None for straight lines.
+
+    Without `route` all is read and reported, but routes along roads are not yet looked for.
+    """
     roads = run.layer("ROADS")
     layer = roads or run.layer("COST_TABLE")
+    if roads is None and run.integer("TRAVEL_MODE"):
+        run.warn(tr("“Travel by” (TRAVEL_MODE) is not used, since no roads are given."))
     if layer is None:
         return None
     for parameter, message in check_travel(run.algorithm, run.parameters, run.context).items():
@@ -40,10 +48,16 @@ def read_costs(
             )
             count = len(leg.start) * len(leg.end)
             raise layer.error(message.format(count=count, leg=leg.title, limit=MAX_COST_PAIRS))
-    pace = 60 / (run.number("DEFAULT_SPEED") or 30.0)
     if roads is None:
-        return read_table(run, layer, legs, pace)
-    return read_roads(run, layer, projection, legs, pace)
+        return read_table(run, layer, legs)
+    open_now = [places for places in stores if places.layers[0].parameter not in NEW_STORES]
+    network = read_roads(run, layer, projection, legs, reduce(Places.joined, open_now))
+    if is_timed(run) and local_speed(run) != run.number("DEFAULT_SPEED"):
+        message = tr("people walk at {speed:g} km/h. For another pace, set DEFAULT_SPEED to it.")
+        run.warn(Note(Action.ASSUMED, layer, message.format(speed=local_speed(run))))
+    if route:
+        find_routes(run, network, legs)
+    return network
 
 
 def _visits_clusters(run: TravelRun) -> bool:

@@ -12,7 +12,7 @@ from itertools import compress
 import numpy as np
 
 from ..i18n import tr
-from ..reading import LayerError, Places, Rows, Snapshot, listing
+from ..reading import Action, LayerError, Note, Places, Rows, Snapshot, listing
 from ..reading.problems import counted
 from ..reading.rows import watched
 from .parameters import ID_PARAMETERS, id_field
@@ -48,7 +48,8 @@ def read_filled_rows(run: TravelRun, layer: Snapshot, fields: Sequence[str]) -> 
     if not empty.any():
         return rows
     message = tr("left out {features} with none of the chosen fields filled in.")
-    run.warn(layer.about(message.format(features=counted(rows.fids[empty]))))
+    message = message.format(features=counted(rows.fids[empty]))
+    run.warn(Note(Action.LEFT_OUT, layer, message, count=int(empty.sum())))
     columns = {
         field: column[~empty] if isinstance(column, np.ndarray) else list(compress(column, ~empty))
         for field, column in rows.columns.items()
@@ -57,18 +58,28 @@ def read_filled_rows(run: TravelRun, layer: Snapshot, fields: Sequence[str]) -> 
 
 
 def read_ids(run: TravelRun, rows: Rows, field: str, groups: Sequence[Places] = ()) -> list[str]:
-    """A table's column of ids, spelt as the places in `groups` spell them.
-
-    Ids are text. But QGIS reads 060816029.00 in a text file as the number 60816029, so where one
-    side is a numeric field, ids that match only as numbers are matched so, with a warning.
-    """
+    """A table's column of ids, spelt as the places in `groups` spell them."""
     texts = run.reader.texts(rows, field)
     if None in texts:
         features = counted(rows.fids[[text is None for text in texts]])
         message = tr("the id field “{field}” is empty in {features}. Fill it in, or remove them.")
         raise rows.layer.error(message.format(field=field, features=features))
     ids = [text for text in watched(texts, run.cancelled) if text is not None]
+    subject = tr("field “{field}”").format(field=field)
+    return respelt(run, rows.layer, ids, subject, _is_numeric(rows.layer, field), groups)
 
+
+def respelt(
+    run: TravelRun,
+    table: Snapshot,
+    ids: list[str],
+    subject: str,
+    are_numbers: bool,
+    groups: Sequence[Places],
+) -> list[str]:
+    """Ids are text. But QGIS reads 060816029.00 in a text file as the number 60816029, so where one
+    side is a numeric field, ids that match only as numbers are matched so, with a warning.
+    """
     known: set[str] = set()
     numeric: set[str] = set()
     for places in groups:
@@ -76,23 +87,25 @@ def read_ids(run: TravelRun, rows: Rows, field: str, groups: Sequence[Places] = 
         loose = [_is_numeric(layer, id_field(run, layer.parameter)) for layer in places.layers]
         numeric.update(id_ for id_, origin in zip(own, places.origin) if loose[origin])
     used = set(ids)
-    theirs = _by_value((known if _is_numeric(rows.layer, field) else numeric) - used)
+    theirs = _by_value((known if are_numbers else numeric) - used)
     spelling = {
         id_: theirs[value] for value, id_ in _by_value(used - known).items() if value in theirs
     }
     if not spelling:
         return ids
     message = tr(
-        "field “{field}” has {count:,} of its ids matched by their value, as one side stores "
+        "{subject} has {count:,} of its ids matched by their value, as one side stores "
         "them as numbers: {pairs}. To keep ids as they are written, load them as text."
     )
     pairs = listing([f"{ours} = {spelling[ours]}" for ours in sorted(spelling)], 3)
-    run.warn(rows.layer.about(message.format(count=len(spelling), field=field, pairs=pairs)))
+    message = message.format(count=len(spelling), subject=subject, pairs=pairs)
+    run.warn(Note(Action.ASSUMED, table, message, count=len(spelling)))
     return [spelling.get(id_, id_) for id_ in ids]
 
 
 def _is_numeric(layer: Snapshot, field: str) -> bool:
-    return layer.fields.at(layer.field_index(field)).isNumeric()
+    index = layer.field_index(field)
+    return index >= 0 and layer.fields.at(index).isNumeric()
 
 
 def _by_value(ids: Iterable[str]) -> dict[Decimal, str]:
@@ -103,10 +116,10 @@ def _by_value(ids: Iterable[str]) -> dict[Decimal, str]:
     return {value: found[0] for value, found in spellings.items() if len(found) == 1}
 
 
-def by_layer(places: Places, mask: np.ndarray) -> Iterable[tuple[Snapshot, int, str]]:
-    """The places under `mask`, for messages: each layer, how many it has, and their first names."""
+def by_layer(places: Places, mask: np.ndarray) -> Iterable[tuple[Snapshot, Places, str]]:
+    """The places under `mask`, for messages: each layer, its places, and their first names."""
     names = places.ids or places.labels
     for origin, layer in enumerate(places.layers):
         rows = np.flatnonzero(mask & (places.origin == origin))
         if len(rows):
-            yield layer, len(rows), listing([names[row] for row in rows])
+            yield layer, places.take(rows), listing([names[row] for row in rows])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..i18n import tr
-from ..reading import Places
+from ..reading import Action, Note, Places
 from .ids import by_layer
 from .run import TravelRun
 
@@ -55,10 +55,12 @@ def report_unreachable(
         message = tr("none of the trips {leg} can be made. {remedy}")
         raise layer.error(message.format(leg=leg.title, remedy=remedy))
     message = tr("there is no way for {trips}, so nobody makes them. {remedy}")
-    run.warn(layer.about(message.format(trips=leg.pairs(no_way), remedy=remedy)))
+    message = message.format(trips=leg.pairs(no_way), remedy=remedy)
+    run.warn(Note(Action.LEFT_OUT, layer, message, count=int(no_way.sum())))
     message = tr(
         "the travel costs leave {count:,} of its places ({names}) cut off from all trips {leg}."
     )
     for places, cut_off in ((leg.start, no_way.all(axis=1)), (leg.end, no_way.all(axis=0))):
-        for own, count, names in by_layer(places, cut_off):
-            run.warn(own.about(message.format(count=count, names=names, leg=leg.title)))
+        for own, lost, names in by_layer(places, cut_off):
+            text = message.format(count=len(lost), names=names, leg=leg.title)
+            run.warn(Note(Action.FAR, own, text, lost))

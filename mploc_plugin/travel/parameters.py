@@ -11,9 +11,12 @@ from qgis.core import (
 
 from ..i18n import tr
 from .run import TravelRun
+from .speeds import WALKING
+from .ways import Mode
 
 BY_TIME = 1  # of ROAD_COST
 UNREACHABLE = 1  # of MISSING_COSTS
+FASTEST_WALK = 15.0  # km/h. A DEFAULT_SPEED above it was meant for cars
 # For each COST_UNIT: whether it is a time, and how many minutes or kilometres it is.
 UNITS = ((False, 0.001), (False, 1.0), (False, 1.609344), (True, 1 / 60), (True, 1.0), (True, 60.0))
 
@@ -43,6 +46,13 @@ def is_timed(run: TravelRun) -> bool:
     return run.layer("COST_TABLE") is not None and UNITS[run.integer("COST_UNIT")][0]
 
 
+def local_speed(run: TravelRun) -> float:
+    """In km/h: off the roads, and on those without a speed."""
+    speed = run.number("DEFAULT_SPEED") or 30.0
+    on_foot = run.layer("ROADS") is not None and run.integer("TRAVEL_MODE") == Mode.FOOT
+    return WALKING if on_foot and speed > FASTEST_WALK else speed
+
+
 def check_travel(
     algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any], context: QgsProcessingContext
 ) -> dict[str, str]:
@@ -57,10 +67,11 @@ def check_travel(
         return {"COST_TABLE": tr("Give either roads or a travel-cost table, not both.")}
     # Whether clusters need ids depends on π, so the run checks that.
     ids = [name for layer, name in ID_PARAMETERS.items() if given(layer) and layer != "CLUSTERS"]
+    is_matrix = not any(map(given, TABLE_FIELDS[1:]))
     return {
         name: tr("A travel-cost table needs the field “{label}” ({name}).").format(
             label=algorithm.parameterDefinition(name).description(), name=name
         )
-        for name in (*TABLE_FIELDS, *ids)
+        for name in (*TABLE_FIELDS[: 1 if is_matrix else 3], *ids)
         if not given(name)
     }

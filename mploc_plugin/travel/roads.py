@@ -3,62 +3,98 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
-from ..core import RoadNetwork
+from ..core import Points, RoadNetwork
+from ..core.runtime.background import in_background
 from ..i18n import tr
-from ..reading import LocalProjection, Places, Rows, Snapshot, geography
+from ..reading import Action, LocalProjection, Note, Places, Snapshot, geography
 from ..reading.problems import counted
-from ..reading.projection import LINE_HEADER, wgs84
-from ..reading.rows import watched
 from ..reading.shapes import LINE
 from .ids import by_layer
 from .legs import PROGRESS, Leg, report_unreachable
-from .parameters import is_timed
+from .lines import read_lines
+from .parameters import is_timed, local_speed
+from .road_rules import RoadRules
 from .run import TravelRun
 
 TOLERANCE = 0.0005  # km: closes the gaps that digitising leaves, and is less than any road is wide
-PLAIN_LINE = LINE_HEADER.pack(1, 2, 0)[:5]
+OSM_TOLERANCE = 1e-6  # ways that meet share a node, so one that is merely close is on a flyover
+APART = 0.5  # km: homes farther than this from the main network may be a town of their own
 
 
 def read_roads(
-    run: TravelRun, layer: Snapshot, projection: LocalProjection, legs: Sequence[Leg], pace: float
+    run: TravelRun,
+    layer: Snapshot,
+    projection: LocalProjection,
+    legs: Sequence[Leg],
+    open_now: Places,
 ) -> RoadNetwork:
-    """The network, with all `legs` routed and checked. `pace` is the default minutes per km."""
+    """The network that serves the homes and the stores `open_now`, with all `legs` checked."""
     if layer.geometry_type != LINE:
-        raise layer.error(tr("roads must be lines. Choose a line layer."))
+        message = tr("roads must be lines. Choose a line layer, such as “lines” of a .pbf file.")
+        raise layer.error(message)
     geography.check_crs(layer)
-    by_time, field = is_timed(run), run.text("SPEED_FIELD")
-    if field and not by_time:
-        message = tr("the speeds in “{field}” are not used. Set ROAD_COST to time to use them.")
-        run.warn(layer.about(message.format(field=field)))
-        field = ""
     run.status(tr("Reading the roads…"))
-    rows = run.reader.rows(layer, [field], geometry=True)
-    if not len(rows):
-        raise layer.empty_error()
-    lines, row = _lines(run, rows, projection)
-    paces = _paces(run, rows, field, pace)[row] if field else None
-    roads = RoadNetwork(lines, paces, pace if by_time else 1.0, TOLERANCE, run.cancelled)
+    rules = RoadRules(run, layer)
+    lines, row = read_lines(run, rules.rows, rules.usable, projection)
+    paces, one_way, frontage = (
+        None if values is None else values[row]
+        for values in (rules.paces(), rules.one_way(), rules.frontage())
+    )
+    everything = RoadNetwork(
+        lines,
+        paces,
+        60 / local_speed(run) if is_timed(run) else 1.0,
+        OSM_TOLERANCE if rules.from_osm else TOLERANCE,
+        run.cancelled,
+        one_way=one_way,
+        frontage=frontage,
+    )
+    market = Points(legs[0].start.xy), Points(open_now.xy)
+    roads = in_background(partial(everything.serving, *market, APART), run.cancelled)
+    scraps = np.unique(rules.rows.fids[row[roads.scraps()]])
+    if len(scraps):
+        message = tr(
+            "no place joins {features} that the market's roads do not connect, there and back. "
+            "Places near them join the nearest road that is connected."
+        )
+        run.warn(Note(Action.LEFT_OUT, layer, message.format(features=counted(scraps)), scraps))
 
     for places in (legs[0].start, *(leg.end for leg in legs[:2])):
         _report_gaps(run, layer, roads, places)
-    run.status(tr("Finding routes…"))
     remedy = tr(
         "Roads join only where they share a vertex or one ends on another: connect the parts, "
-        "for instance with “Split with lines”, or remove stray pieces."
+        "for instance with “Split with lines”."
     )
-    marks = np.linspace(*PROGRESS, len(legs) + 1)
-    for leg, low, high in zip(legs, marks, marks[1:]):
-        ends = leg.start.points(), leg.end.points()
-        costs = roads.between(*ends, _reporter(run, leg, run.progress(low, high)), run.cancelled)
-        report_unreachable(run, "ROADS", leg, np.isinf(costs), remedy)
+    for leg in legs:
+        start, end = (_ask(run, roads.parts, places) for places in (leg.start, leg.end))
+        if len({*start.tolist(), *end.tolist()}) > 1 or start[0] < 0:
+            no_way = (start[:, None] != end) | (end < 0)
+            report_unreachable(run, "ROADS", leg, no_way, remedy)
     return roads
 
 
-def _reporter(run: TravelRun, leg: Leg, bar: Callable[..., None]) -> Callable[..., None]:
-    """A city takes minutes to route, for which its part of the bar is too short."""
+def find_routes(run: TravelRun, roads: RoadNetwork, legs: Sequence[Leg]) -> None:
+    """Routes the `legs` with a word on progress. The network remembers them for the model."""
+    run.load_backend()
+    run.status(tr("Finding routes…"))
+    trips = [(leg, roads.between) for leg in legs] + [(leg, roads.back) for leg in legs[:2]]
+    marks = np.linspace(*PROGRESS, len(trips) + 1)
+    for number, (leg, route) in enumerate(trips):
+        title = leg.title if number < len(legs) else tr("back home")
+        report = _reporter(run, title, run.progress(*marks[number : number + 2]))
+        route(leg.start.points(), leg.end.points(), report, run.cancelled, run.threads)
+
+
+def _ask(run: TravelRun, question: Callable[[Points], np.ndarray], places: Places) -> np.ndarray:
+    return in_background(partial(question, Points(places.xy)), run.cancelled)
+
+
+def _reporter(run: TravelRun, title: str, bar: Callable[..., None]) -> Callable[..., None]:
+    """A large city takes a while to route, for which its part of the bar is too short."""
     shown = 0
 
     def report(done: float, _: float | None) -> None:
@@ -66,63 +102,13 @@ def _reporter(run: TravelRun, leg: Leg, bar: Callable[..., None]) -> Callable[..
         bar(done)
         if shown < int(10 * done) < 10:
             shown = int(10 * done)
-            run.status(tr("Finding routes {leg}: {done:.0%}").format(leg=leg.title, done=done))
+            run.status(tr("Finding routes {leg}: {done:.0%}").format(leg=title, done=done))
 
     return report
 
 
-def _lines(
-    run: TravelRun, rows: Rows, projection: LocalProjection
-) -> tuple[list[np.ndarray], np.ndarray]:
-    """The vertices in km of every part of every road, and the row of each part."""
-    parts, owners = [], []
-    for row in watched(range(len(rows)), run.cancelled):
-        for wkb in _plain_lines(rows, row):
-            xy = np.frombuffer(wkb, "<f8", offset=LINE_HEADER.size).reshape(-1, 2)
-            if (xy[1:] != xy[:-1]).any():
-                parts.append(xy)
-                owners.append(row)
-    layer, lacking = rows.layer, np.delete(rows.fids, owners)
-    if not parts:
-        raise layer.error(tr("none of its features has a line with a length."))
-    if len(lacking):
-        message = tr("left out {features} with no line, or one of no length.")
-        run.warn(layer.about(message.format(features=counted(lacking))))
-    sizes = [len(part) for part in parts]
-    fids = np.repeat(rows.fids[owners], sizes)
-    lonlat = geography.to_lonlat(layer, np.concatenate(parts), fids, projection.context)
-    xy = projection.to_km(lonlat, wgs84())
-    geography.check_projected(layer, xy, fids)
-    return np.split(xy, np.cumsum(sizes)[:-1]), np.array(owners)
-
-
-def _plain_lines(rows: Rows, row: int) -> list[bytes]:
-    """A feature's parts as WKB lines without curves, Z or M."""
-    if rows.shapes[row].startswith(PLAIN_LINE):
-        return [rows.shapes[row]]
-    geometry = rows.geometry(row)
-    if geometry.isEmpty() or geometry.type() != LINE:
-        return []
-    geometry.convertToStraightSegment()
-    geometry.get().dropZValue()
-    geometry.get().dropMValue()
-    return [part.asWkb().data() for part in geometry.asGeometryCollection()]
-
-
-def _paces(run: TravelRun, rows: Rows, field: str, default: float) -> np.ndarray:
-    """Minutes per km. OpenStreetMap extracts write an unknown speed as 0."""
-    speed = run.reader.numbers(rows, field)
-    unknown = ~(speed > 0)
-    if unknown.any():
-        message = tr(
-            "field “{field}” gives no speed for {features}. They get the default, {speed:g} km/h."
-        ).format(field=field, features=counted(rows.fids[unknown]), speed=60 / default)
-        run.warn(rows.layer.about(message))
-    return 60 / np.where(unknown, 60 / default, speed)
-
-
 def _report_gaps(run: TravelRun, layer: Snapshot, roads: RoadNetwork, places: Places) -> None:
-    gaps, limit = roads.gaps(places.points()), run.number("MAX_ROAD_GAP") or 0.0
+    gaps, limit = _ask(run, roads.gaps, places), run.number("MAX_ROAD_GAP") or 0.0
     if gaps.min() > max(limit, 5.0, places.projection.radius / 2):
         message = tr(
             "no road is within {gap:,.0f} km of layer “{name}”. Check that both cover the same "
@@ -130,8 +116,10 @@ def _report_gaps(run: TravelRun, layer: Snapshot, roads: RoadNetwork, places: Pl
         )
         raise layer.error(message.format(gap=np.floor(gaps.min()), name=places.layers[0].name))
     message = tr(
-        "it has {count:,} of its places ({names}) more than {limit:g} km from any road. The "
-        "straight way to the nearest road is added to their trips. Check that the roads cover them."
+        "it has {count:,} of its places ({names}) more than {limit:g} km from any road that "
+        "serves the market. The straight way to the nearest is added to their trips. Check that "
+        "the roads cover them."
     )
-    for own, count, names in by_layer(places, gaps > limit):
-        run.warn(own.about(message.format(count=count, names=names, limit=limit)))
+    for own, far, names in by_layer(places, gaps > limit):
+        text = message.format(count=len(far), names=names, limit=limit)
+        run.warn(Note(Action.FAR, own, text, far))

@@ -3,59 +3,57 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
 from ..core import CostTable, InputError
+from ..core.runtime.background import in_background
 from ..i18n import tr
-from ..reading import LayerError, Places, Rows, Snapshot, listing
+from ..reading import Action, LayerError, Note, Places, Snapshot, listing
 from ..reading.rows import watched
-from .ids import by_layer, ids_of, read_filled_rows, read_ids
+from .cost_pairs import has_unique_ids, runs_to_homes, with_short_trips
+from .cost_rows import CostRows, read_cost_rows
+from .ids import by_layer, ids_of
 from .legs import PROGRESS, Leg, report_unreachable
-from .parameters import TABLE_FIELDS, UNITS, UNREACHABLE
+from .parameters import UNREACHABLE, is_timed, local_speed
 from .run import TravelRun
 
 # The usual cost of one straight kilometre lies between these: in km, and in minutes.
 PLAUSIBLE = {False: (0.8, 5.0), True: (0.4, 60.0)}
 ZONE = 0.1  # places that share an id are within this part of the market's radius, or 500 m
-NO_WAY = {"inf", "infinity", "nan", "na", "null"}  # besides nothing, what routers write
 PAIRS_AT_ONCE = 2_000_000
 
 
-def read_table(run: TravelRun, layer: Snapshot, legs: Sequence[Leg], pace: float) -> CostTable:
-    """The table, with all `legs` checked. `pace` is the default minutes per km."""
+def read_table(run: TravelRun, layer: Snapshot, legs: Sequence[Leg]) -> CostTable:
+    """The table, with all `legs` checked."""
     demand, destinations = legs[0].start, [leg.end for leg in legs[:2]]
     groups = [demand, *destinations]
-    homes, *others = (set(ids_of(run, places)) for places in groups)
+    for places in groups:
+        ids_of(run, places)
     for places in (demand, reduce(Places.joined, destinations)):
         _check_shared_ids(places)
 
     run.status(tr("Reading the travel costs…"))
-    start_field, end_field, cost_field = fields = [run.text(name) for name in TABLE_FIELDS]
-    rows = read_filled_rows(run, layer, fields)
-    start, end = (read_ids(run, rows, field, groups) for field in (start_field, end_field))
-    is_time, factor = UNITS[run.integer("COST_UNIT")]
-    values = _read_values(run, rows, cost_field) * factor
-    lenient = run.integer("MISSING_COSTS") == UNREACHABLE
-    # Where homes and stores are numbered alike, the row (2, 1) is not the way back from (1, 2).
-    # So too in a table that has such ids for places that this run does not use.
-    either_way = all(homes.isdisjoint(ids) for ids in others) and not any(
-        a == b and cost > 0 for a, b, cost in watched(zip(start, end, values), run.cancelled)
-    )
-    try:
-        table = CostTable(
-            start,
-            end,
-            values,
-            pace if is_time else 1.0,
-            either_way,
-            "unreachable" if lenient else "error",
-        )
-    except InputError as error:
-        raise layer.error(str(error)) from None
-    _check_matches(run, layer, {*start, *end}, groups, lenient)
+    rows = read_cost_rows(run, layer, groups)
+    is_time, lenient = is_timed(run), run.integer("MISSING_COSTS") == UNREACHABLE
+    unique_ids = has_unique_ids(rows, demand, destinations)
+
+    def table_of(rows: CostRows) -> CostTable:
+        pace = 60 / local_speed(run) if is_time else 1.0
+        missing = "unreachable" if lenient else "error"
+        build = partial(CostTable, *rows, pace, missing=missing, unique_ids=unique_ids)
+        try:
+            return in_background(build, run.cancelled)
+        except InputError as error:
+            raise layer.error(str(error)) from None
+
+    table = table_of(rows)
+    if not unique_ids and runs_to_homes(run, layer, table, legs[0]):
+        table = table_of(rows := rows.reversed())
+    _check_matches(run, layer, {*rows.start, *rows.end}, groups, lenient)
+    if repaired := with_short_trips(run, layer, rows, table, legs, unique_ids):
+        table = table_of(repaired)
 
     for done, leg in enumerate(legs):
         run.progress(*PROGRESS)(done / len(legs))
@@ -67,22 +65,15 @@ def read_table(run: TravelRun, layer: Snapshot, legs: Sequence[Leg], pace: float
                 "purpose, set “A pair without a row is” (MISSING_COSTS) to unreachable."
             )
             raise layer.error(message.format(trips=leg.pairs(missing)))
+        if unique_ids and leg.start is demand:  # nobody sets out who cannot come back
+            costs[np.isinf(_look_up(run, table, Leg(leg.title, leg.end, leg.start))).T] = np.inf
         remedy = tr("Without a cost: {empty:,}. Without a row: {missing:,}.")
         remedy = remedy.format(empty=np.isinf(costs).sum(), missing=missing.sum())
         report_unreachable(run, "COST_TABLE", leg, ~np.isfinite(costs), remedy)
         if leg is legs[0]:
             _check_scale(run, layer, leg, costs, is_time)
+            _check_zeros(run, layer, leg, costs)
     return table
-
-
-def _read_values(run: TravelRun, rows: Rows, field: str) -> np.ndarray:
-    """The costs, with NaN where there is no way."""
-    column = rows.columns[field]
-    if isinstance(column, np.ndarray):
-        column = np.ma.masked_invalid(column)
-    else:
-        column = [None if str(value).strip().lower() in NO_WAY else value for value in column]
-    return run.reader.numbers(replace(rows, columns={field: column}), field)
 
 
 def _look_up(run: TravelRun, table: CostTable, leg: Leg) -> np.ndarray:
@@ -121,19 +112,20 @@ def _check_matches(
         hint += " " + tr("Its accents are garbled: load it with the encoding that it was saved in.")
     for places in groups:
         absent = np.array([id_ not in listed for id_ in places.ids or ()])
-        for own, count, names in by_layer(places, absent):
+        for own, lost, names in by_layer(places, absent):
             message = tr(
                 "it has no rows for {count:,} of the places of layer “{name}” ({names}). Check "
                 "the id fields, or add their rows. {hint}"
-            ).format(count=count, name=own.name, names=names, hint=hint)
+            ).format(count=len(lost), name=own.name, names=names, hint=hint)
             if not lenient:
                 raise layer.error(message.strip())
-            run.warn(layer.about(message.strip()))
+            run.warn(Note(Action.LEFT_OUT, layer, message.strip(), lost))
     if spare:
         message = tr(
             "no place in use matches {count:,} of its ids, so their rows are ignored: {ids}."
         )
-        run.warn(layer.about(message.format(count=len(spare), ids=listing(spare))))
+        message = message.format(count=len(spare), ids=listing(spare))
+        run.warn(Note(Action.LEFT_OUT, layer, message, count=len(spare)))
 
 
 def _check_scale(
@@ -153,4 +145,19 @@ def _check_scale(
             "implausible. Check the unit of the costs (COST_UNIT)."
         )
         unit = tr("minutes") if is_time else tr("km")
-        run.warn(layer.about(message.format(ratio=ratio, unit=unit)))
+        run.warn(Note(Action.DOUBTFUL, layer, message.format(ratio=ratio, unit=unit)))
+
+
+def _check_zeros(run: TravelRun, layer: Snapshot, leg: Leg, costs: np.ndarray) -> None:
+    """Some tools write 0 for no way, which would make that store the best of all."""
+    home, store = np.nonzero(costs == 0)
+    apart = np.hypot(*(leg.start.xy[home] - leg.end.xy[store]).T)
+    far = apart > max(0.5, ZONE * leg.start.projection.radius)
+    if far.any():
+        free = np.zeros(costs.shape, bool)
+        free[home[far], store[far]] = True
+        message = tr(
+            "the cost is 0 for {trips}, though the places lie far apart. If 0 means that there is "
+            "no way, write -1 instead."
+        ).format(trips=leg.pairs(free))
+        run.warn(Note(Action.DOUBTFUL, layer, message, leg.start.take(free.any(axis=1))))

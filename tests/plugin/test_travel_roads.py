@@ -146,10 +146,11 @@ def test_places_off_the_roads_and_on_stray_pieces_are_named(run, town, roads_lik
     island = f"LineString({x - 1000} {y}, {x - 1000} {y + 100})"
     sites = make_layer([(x - 1000, y + 50), (x + 9000, y + 3000)], CRS, "plots")
     results = run("evaluate", **town.market, SITES=sites, ROADS=roads_like(extra=[island]))
-    assert warned(results, "plots", "(plots 1)", "cut off")
-    assert warned(results, "plots", "(plots 2)", "more than 0.5 km from any road")
-    stranded, remote = results.column("sales")[-2:]
-    assert stranded == 0 < remote
+    assert warned(results, "streets", "1 feature (id 401)", "do not connect")
+    assert warned(results, "plots", "(plots 1, plots 2)", "more than 0.5 km from any road")
+    without = run("evaluate", **town.market, SITES=sites, ROADS=roads_like())
+    assert results.column("sales") == pytest.approx(without.column("sales"))
+    assert min(results.column("sales")) > 0
 
 
 def test_bad_roads_are_refused(run, town, roads_like, make_layer):

@@ -141,7 +141,7 @@ def test_a_rival_that_opens_needs_its_rows_too(evaluate, make_layer):
     "rows, changes, message",
     [
         ([*ROWS, ("a", "x", 9.0)], {}, "“od”.*another cost, first a → x"),
-        ([*ROWS[:3], ("b", "y", -1.0)], {}, "“km” is negative"),
+        ([*ROWS[:3], ("b", "y", -1.7)], {}, "“km” is negative"),
         ([*ROWS, (None, "x", 1.0)], {}, "“o” is empty in 1 feature"),
         (ROWS, {"homes": ("a", None)}, "“homes”.*“id” is empty in 1 feature"),
         (ROWS, {"CHAIN_ID": None}, "CHAIN_ID"),
@@ -201,3 +201,69 @@ def test_san_francisco_equals_enumeration(run, shared, demand_typed, table_typed
     assert warned(results, "205 of its ids", "matched by their value") == (
         demand_typed != table_typed
     )
+
+
+@pytest.mark.parametrize("code", [-1, -9999, -99.99, 9999, 99999.0, 2**31 - 1, 3.4e38, 1e6, 54321])
+@pytest.mark.parametrize("kind", [float, str])
+def test_codes_for_no_way_are_understood(evaluate, code, kind):
+    rows = [(start, end, kind(cost)) for start, end, cost in [*ROWS[:3], ("b", "y", code)]]
+    results = evaluate(rows)
+    assert results["SHARE"] == pytest.approx((10 * 0.8 + 30) / 40)
+    assert warned(results, "no way for 1 of the 4", "b → y")
+
+
+def test_a_long_trip_is_no_code_and_a_free_one_is_doubted(evaluate):
+    assert evaluate([*ROWS[:3], ("b", "y", 30.0)])["SHARE"] == pytest.approx(0.2 + 0.75 / 1.01)
+    assert warned(evaluate([*ROWS[:3], ("b", "y", 0.0)]), "cost is 0", "b → y")
+
+
+@pytest.mark.parametrize(
+    "metres, other, repaired",
+    [(10, None, True), (150, 3.0, True), (150, None, False), (400, 3.0, False)],
+)
+def test_an_empty_cost_between_neighbours_is_a_short_trip(
+    evaluate, make_layer, metres, other, repaired
+):
+    ours = make_layer([(500_000 + metres, 5_000_000)], id=["x"])
+    results = evaluate([("a", "x", None), ROWS[1], ("b", "x", other), ROWS[3]], CHAIN=ours)
+    near = 0.25 / (1 + (metres / 2000) ** 2) if repaired else 0
+    assert results["SHARE"] == pytest.approx(near + (0.15 if other else 0), abs=1e-5)
+    assert warned(results, "share a spot", "a → x") == repaired
+
+
+@pytest.mark.parametrize("matrix", [False, True])
+@pytest.mark.parametrize("from_stores", [False, True])
+@pytest.mark.parametrize("homes, prefix", [(7, "S"), (7, ""), (4, "")])
+def test_every_layout_of_a_table_gives_one_share(
+    run, make_layer, tmp_path, matrix, from_stores, homes, prefix
+):
+    random = np.random.default_rng(homes)
+    xy = random.uniform(0, 9000, (homes + 4, 2)) + (500_000, 5_000_000)
+    metres = np.linalg.norm(xy[:homes, None] - xy[homes:], axis=2) * random.uniform(1.1, 1.4, 4)
+    ids = [str(n + 1) for n in range(homes)], [f"{prefix}{n + 1}" for n in range(4)]
+    (start, end), costs = (ids[::-1], metres.T) if from_stores else (ids, metres)
+    if matrix:
+        rows = [["from", *end], *([a, *row] for a, row in zip(start, costs))]
+    else:
+        rows = [["from", "to", "m"]]
+        rows += [[a, b, cost] for a, row in zip(start, costs) for b, cost in zip(end, row)]
+    path = tmp_path / "costs.csv"
+    path.write_text("\n".join(",".join(map(str, row)) for row in rows))
+    results = run(
+        "evaluate",
+        DEMAND=make_layer(xy[:homes], id=ids[0]),
+        CHAIN=make_layer(xy[-1:], id=ids[1][-1:]),
+        COMPETITORS=make_layer(xy[homes:-1], id=ids[1][:-1]),
+        **dict.fromkeys(("DEMAND_ID", "CHAIN_ID", "COMPETITOR_ID"), "id"),
+        **({} if matrix else {"COST_TO": "to", "COST_VALUE": "m"}),
+        COST_TABLE=str(path),
+        COST_FROM="from",
+        STUDY_AREA=0,
+    )
+    assert results["SHARE"] == pytest.approx((metres[:, 3] ** -2 / (metres**-2).sum(1)).mean())
+    assert warned(results, "from stores to homes") == (from_stores and not prefix)
+
+
+def test_a_list_of_pairs_is_not_taken_for_a_matrix(evaluate):
+    with pytest.raises(QgsProcessingException, match=r"COST_TO.*columns \(d, km\)"):
+        evaluate(ROWS, COST_TO=None, COST_VALUE=None)
