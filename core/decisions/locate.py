@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,12 @@ from ..proof.tree import Tree
 from ..runtime.arrays import whole
 from ..runtime.control import Control, IsCancelled, Progress
 from ..runtime.errors import InputError
+from ..runtime.limits import MAX_NEW_STORES
 from ..search.effort import effort_named
 from ..search.iterated import Solution
 from ..search.multistart import multistart
 from ..search.strategy import search_for
+from .along_roads import Roadside, along_roads, roads_of
 from .evaluate import evaluate
 from .plan import Plan, stacking_notes
 
@@ -85,6 +88,21 @@ def locate(
     how_hard, starts = effort_named(effort), whole(starts, "The number of starts", 1)
     if method not in ("search", "multistart"):
         raise InputError(f'The method must be "search" or "multistart", not {method!r}.')
+    if candidates is None and roads_of(market) is not None:
+        if prove or method != "search":
+            raise InputError(
+                "Along roads, a proof needs candidate sites, since a bound for a sample is none "
+                "for every point of every road."
+                if prove
+                else 'Random starts work in straight lines only: along roads use method="search".'
+            )
+        whole(p, "The number of new stores", 1, MAX_NEW_STORES)
+        how: dict[str, Any] = {"seed": seed, "threads": threads, "executor": executor}
+        solve = partial(
+            locate, market, p, attractiveness, min_spacing=min_spacing, effort=effort, **how
+        )
+        roadside = partial(Roadside, market, region, min_spacing, market.own.xy)
+        return along_roads(solve, roadside, p, effort, time_limit, progress, cancelled)
     market = market._exactly() if prove else market
     problem = Problem(market, p, attractiveness, region, candidates, min_spacing)
     backend()  # compiling does not count against the time limit

@@ -18,6 +18,7 @@ from ..search.shortlist import screen
 # Past so many terms, each part of the map sees far demand as cells, within this angle.
 _EXACT_TERMS, _ANGLE = 2_000_000_000, 0.05
 _LEAST_DEMAND = 30_000
+_COST_PAIRS = 3_000_000
 
 
 def opportunity(
@@ -37,10 +38,20 @@ def opportunity(
         control.stage(0.1)
         objective = Objective.of(market, control)
         control.stage(1.0)
-        pulls, placed = objective.pulls, market._field.place(sites)
+        pulls = objective.pulls
         large = len(sites) * pulls.n * (1 + pulls.m // 4) > _EXACT_TERMS and pulls.n > _LEAST_DEMAND
-        if large and not market.has_costs:
-            gains = np.zeros(len(sites))
+        gains = np.zeros(len(sites))
+        if market.has_costs:  # which are held for every pair, so few sites are taken at a time
+            step = max(64, _COST_PAIRS // pulls.n)
+            for first in range(0, len(sites), step):
+                if control.stopped():
+                    break
+                some = np.arange(first, min(first + step, len(sites)))
+                control.stage(0.1 + 0.9 * (some[-1] + 1) / len(sites))
+                placed = market._field.place(sites.take(some))
+                gains[some] = screen(objective, placed, size, control)
+        elif large:
+            placed = market._field.place(sites)
             views = control.call(Aggregation, objective, size * np.median(sites.weight) or 1.0)
 
             def score(tile: Indices) -> None:
@@ -49,7 +60,7 @@ def opportunity(
 
             control.each(score, control.call(tiles, sites.xy), required=False)
         else:
-            gains = screen(objective, placed, size, control)
+            gains = screen(objective, market._field.place(sites), size, control)
         if control.stopped():
             raise Cancelled
         control.report(1.0)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,10 @@ from ..problem.statement import Problem
 from ..runtime.arrays import each, whole
 from ..runtime.control import Control, IsCancelled, Progress
 from ..runtime.errors import InputError
+from ..runtime.limits import MAX_NEW_STORES
 from ..search.effort import effort_named
 from ..search.strategy import search_for
+from .along_roads import Roadside, along_roads, roads_of
 from .locate import PATIENCE_SECONDS, plan_of
 from .plan import Plan
 
@@ -57,6 +60,13 @@ def restructure(
         )
     how_hard, seed = effort_named(effort), whole(seed, "The seed")
     size = market.default_attractiveness if attractiveness is None else attractiveness
+    p = whole(p, "The number of new stores", 0, MAX_NEW_STORES)
+    if p and candidates is None and roads_of(market) is not None:
+        how: dict[str, Any] = {"seed": seed, "threads": threads, "executor": executor}
+        how.update(attractiveness=size, min_spacing=min_spacing, effort=effort)
+        solve = partial(restructure, market, close, p, np.flatnonzero(stays), **how)
+        roadside = partial(Roadside, market, region, min_spacing, chain.xy[stays])
+        return along_roads(solve, roadside, p, effort, time_limit, progress, cancelled)
     backend()
     with Control(threads, executor, progress, cancelled, time_limit, PATIENCE_SECONDS) as control:
         control.stage(0.1)

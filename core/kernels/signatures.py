@@ -6,7 +6,7 @@ from typing import Any
 
 from numba import types
 
-from . import ascent, bounds, columns, iterated, moves, picks, slopes, treecode
+from . import ascent, bounds, columns, iterated, moves, picks, routes, slopes, treecode
 from .layout import Blocks, Constraints, Facilities, Opening, SearchState
 from .linking import publish
 
@@ -16,7 +16,7 @@ _BLOCKS = types.NamedTuple([_INT[::1]] + [_MATRIX] * 7, Blocks)
 _FACILITIES = types.NamedUniTuple(_MATRIX, 4, Facilities)
 _OPENING = types.NamedUniTuple(_FLOAT, 4, Opening)
 _CONSTRAINTS = types.NamedTuple([_MATRIX] * 3 + [_FLOAT] * 2, Constraints)
-_FLAGS, _INDICES = _BOOL[::1], _INT[::1]
+_FLAGS, _INDICES, _LISTS = _BOOL[::1], _INT[::1], _INT[:, ::1]
 _STATE = types.NamedTuple(
     [_BOOL, _FLOAT, _MATRIX, _TABLE, _MATRIX, _INDICES, _MATRIX, _TABLE, _FLAGS, _INDICES, _FLAGS]
     + [_INDICES, _MATRIX, _TABLE, _VECTOR],
@@ -44,6 +44,11 @@ SIGNATURES: list[tuple[Any, tuple[Any, ...]]] = [
     (bounds.invert, (_MATRIX,)),
     (bounds.add_truncated, (_MATRIX, _INDICES, _VECTOR, _MATRIX, _MATRIX)),
     (bounds.fill_overlaps, (_MATRIX, _INDICES, _MATRIX, _MATRIX, _VECTOR)),
+    (routes.eliminate, (_LISTS, _LISTS, _INDICES, _VECTOR, _MATRIX, _MATRIX, _VECTOR, _FLAGS)),
+    (
+        routes.substitute,
+        (_INDICES, _INDICES, _LISTS, _INDICES, _VECTOR, _VECTOR, _INDICES, _MATRIX, _FLAGS),
+    ),
 ]
 
 

@@ -67,6 +67,19 @@ class Market:
         for name in ("demand", "lam", "multipurpose", "area", "outside"):
             settle(name, getattr(self.all_segments[0], name))
         self._check()
+        if served := self._served_costs():
+            parts = (replace(s, costs=served.get(id(s.costs), s.costs)) for s in self.segments)
+            settle("segments", tuple(parts))
+            settle("costs", served.get(id(self.costs), self.costs))
+            del self.__dict__["all_segments"]
+
+    def _served_costs(self) -> dict[int, TravelCosts]:
+        """By their ids, what becomes of the cost sources that adapt to a market's places."""
+        sources = {id(s.costs): s.costs for s in self.all_segments if hasattr(s.costs, "serving")}
+        if not sources:
+            return {}
+        stores = Points(np.vstack([self.own.xy, self.competitors.xy]))
+        return {key: costs.serving(self.all_demand, stores) for key, costs in sources.items()}
 
     def _check(self) -> None:
         check_size("demand points", len(self.all_demand), MAX_DEMAND, "Aggregate them.")

@@ -60,7 +60,7 @@ class Problem:
         self.free = candidates is None and self.p > 0
         self.listed, self.listed_at = NOWHERE, np.empty(0, np.int64)
         if self.free and market.has_costs:
-            raise InputError("Travel costs are known for listed places only: give candidate sites.")
+            raise InputError("A cost table knows its listed places only: give candidate sites.")
         if self.p and not self.free:
             self._list(as_points(candidates))
 

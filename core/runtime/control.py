@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import os
+import threading
 import time
+import weakref
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from typing import Any, Optional, TypeVar
@@ -20,11 +22,24 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _POLL_SECONDS = 0.05
+_here = threading.local()
 
 
 def _cores() -> int:
     affinity = getattr(os, "sched_getaffinity", None)
     return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def surrounding_call() -> tuple[int | None, IsCancelled | None]:
+    """The threads of the call that this thread works for, and whether to give up its work.
+
+    It is for long work behind an interface that passes no `Control`, as travel costs do.
+    """
+    return getattr(_here, "call", (None, None))
+
+
+def _work_for(call: weakref.ref[Control]) -> None:
+    _here.call = getattr(call(), "threads", 1), lambda: getattr(call(), "abandoned", True)
 
 
 class Control:
@@ -52,16 +67,21 @@ class Control:
         self.extent = 1.0  # the part of the progress that stages are measured in
         self.abandoned = False  # whether nobody waits for work that is still running
         self._began, self._trace = time.monotonic(), list[tuple[float, float]]()
-        self._pool = ThreadPoolExecutor(self.threads, thread_name_prefix="mploc")
+        self._pool = ThreadPoolExecutor(self.threads, "mploc", _work_for, (weakref.ref(self),))
         self.executor = executor or self._pool
         self._progress, self._cancelled, self._patience = progress, cancelled, patience
         self._give_up = math.inf
         self._span, self._reported = (0.0, 1.0), 0.0
 
+    def _gave_up(self) -> bool:
+        return self.stopped() and time.monotonic() >= self._give_up
+
     def __enter__(self) -> Control:
+        self._outer, _here.call = surrounding_call(), (self.threads, self._gave_up)
         return self
 
     def __exit__(self, exception: type[BaseException] | None, *_details: object) -> None:
+        _here.call = self._outer
         self.stop[0] = self.abandoned = True
         self._pool.shutdown(wait=exception is not Cancelled, cancel_futures=True)
 
@@ -140,6 +160,6 @@ class Control:
         return [result for future in futures if (result := future.result()) is not skipped]
 
     def _check(self, required: bool, fraction: float) -> None:
-        if self.stopped() and required and time.monotonic() >= self._give_up:
+        if self._gave_up() and required:
             raise Cancelled
         self.report(fraction)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..runtime.arrays import Floats, Indices, number
 from ..runtime.background import in_background, interruptible
-from ..runtime.control import IsCancelled, Progress
+from ..runtime.control import IsCancelled, Progress, surrounding_call
 from ..runtime.errors import InputError
 from ..runtime.limits import MAX_COST_PAIRS
 from .costs import Located
@@ -86,11 +86,11 @@ class RoadNetwork:
         given = _apart(np.vstack([homes.xy, stores.xy])) if apart is None else apart
         apart = number(given, "The distance `apart`")
         usable = serving_edges(self._graph, self._parts, homes.xy, stores.xy, apart)
+        if self._frontage.all() and not self._parts.any():  # all is one part
+            return self
         served = copy.copy(self)
-        served._serves = True
-        if not (usable.all() and self._frontage.all()):
-            served.access = Access(self._graph, usable, self._frontage, apart)
-            served._known = KnownCosts()
+        served.access = Access(self._graph, usable, self._frontage, apart)
+        served._known, served._serves = KnownCosts(), True
         return served
 
     def scraps(self) -> Indices:
@@ -129,7 +129,9 @@ class RoadNetwork:
                     f"{len(start):,} by {len(end):,} places are more than the {MAX_COST_PAIRS:,} "
                     "pairs that can be routed. Merge demand points or use fewer sites."
                 )
-            block = self._route(np.unique(start), np.unique(end), threads, progress, cancelled)
+            usual_threads, gave_up = surrounding_call()
+            how = threads or usual_threads, progress, cancelled or gave_up
+            block = self._route(np.unique(start), np.unique(end), *how)
             self._known.keep(block)
         return block.take(start, end)
 

@@ -9,7 +9,7 @@ from qgis.core import QgsProcessingAlgorithm
 
 from ..i18n import tr
 from .form import Form
-from .inputs import ChoiceInput, NumberInput
+from .inputs import ChoiceInput, NumberInput, OptionalChoiceInput
 from .layer_inputs import LINES, PLACES, POLYGONS, TABLES, FieldInput, LayerInput
 from .main_rows import choice
 
@@ -94,7 +94,7 @@ def _add_roads(form: Form, algorithm: QgsProcessingAlgorithm, when: Callable[[],
     form.add(
         "TRAVEL_MODE",
         tr("Travel by"),
-        choice(algorithm, "TRAVEL_MODE"),
+        OptionalChoiceInput(algorithm.parameterDefinition("TRAVEL_MODE").options()),
         algorithm.parameterDefinition("TRAVEL_MODE").help(),
         when,
     )

@@ -147,6 +147,16 @@ class ChoiceInput(Input):
         self.combo.setCurrentIndex(state)
 
 
+class OptionalChoiceInput(ChoiceInput):
+    """A choice whose first option is the algorithm's default, and is left out of commands."""
+
+    def value(self) -> Any:
+        return self.state() or None
+
+    def state(self) -> int:
+        return self.combo.currentIndex()
+
+
 class FlagInput(Input):
     def __init__(self, text: str) -> None:
         self.box = QCheckBox(text)
