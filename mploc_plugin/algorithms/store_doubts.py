@@ -87,7 +87,8 @@ def _twins(
         ratio = abs(np.log(size[a] / size[b]))  # NaN if either is unknown
         if name:
             return gap < NAMED_GAP
-        if gap > UNNAMED_GAP or brand is False:
+        side_by_side = reach[a] and reach[b] and gap > 0 and own[a] == own[b]  # two buildings
+        if gap > UNNAMED_GAP or brand is False or side_by_side:
             return False
         if ratio < 1e-3 or (brand and own[a] != own[b]):
             return True

@@ -177,6 +177,14 @@ def test_a_point_in_its_own_building(run, sample):
     assert "“buildings”: 1 feature (id 1) may be mapped twice" in results.warnings[0]
 
 
+@pytest.mark.parametrize(("metres", "twice"), [(4, True), (35, False)])
+def test_buildings_are_one_store_only_if_they_overlap(run, sample, metres, twice):
+    x, y = reproject(sample.homes, WGS84, UTM)[0]
+    outlines = squares(reproject([(x, y), (x + metres, y)], UTM, WGS84), [400, 400])
+    stores = sample.make_layer(outlines, UTM, kind="Polygon")
+    assert len(run("evaluate", DEMAND=sample.demand(), COMPETITORS=stores).warnings) == twice
+
+
 def test_a_brand_spelled_differently(run, sample):
     brands = ["Süd", "Süd", "Sud", "Süd-Express", "Südwind", *sample.brands[5:]]
     more = sample.make_layer(sample.homes[:1], WGS84, "more", m2=[900.0], brand=["SÜD"])
