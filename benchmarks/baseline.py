@@ -1,7 +1,8 @@
 """The paper's method as a careful SciPy user would write it.
 
 Random starts of L-BFGS-B with an analytic gradient, in vectorised NumPy. What does not depend on
-the sites is computed once, λ = 2 avoids `pow`, and sums use `einsum`.
+the sites is computed once, λ = 2 avoids `pow`, and exponential decay is factorised over the legs of
+a tour, which makes the sums over clusters matrix products.
 """
 
 from __future__ import annotations
@@ -27,40 +28,42 @@ class Baseline:
         )
         self.correction = 24.0 * self.spend if self.power else 1e-24
         self.home = self._reach(self.clusters)
-        rivals, sizes = market.competitors.xy, market.competitors.weight
-        reach = self._reach(rivals)
-        tours = self._decay(reach[:, None] + cdist(rivals, self.clusters)[:, :, None] + self.home)[
-            0
-        ]
-        self.rival1 = sizes @ self._decay(2.0 * reach)[0]
-        self.rival2 = np.einsum("s,m,smn->n", sizes, self.draw, tours)
+        if not self.power:
+            self.home = self.draw[:, None] * np.exp(-self.lam * self.home)
+        rivals = market.competitors
+        pulls = self._pulls(self._reach(rivals.xy), cdist(rivals.xy, self.clusters))
+        self.rival1, self.rival2 = rivals.weight @ pulls[0], rivals.weight @ pulls[1]
 
     def _reach(self, xy: np.ndarray) -> np.ndarray:
-        return np.sqrt(cdist(xy, self.demand, "sqeuclidean") + self.correction)
+        squares = cdist(xy, self.demand, "sqeuclidean")
+        squares += self.correction
+        return np.sqrt(squares, out=squares)
 
-    def _decay(self, trips: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """f(t), and -f'(t) / λ."""
+    def _pulls(self, reach: np.ndarray, legs: np.ndarray) -> tuple[np.ndarray, ...]:
+        """(stores, demand) pulls of both kinds, and what the gradient needs of the tours."""
         if not self.power:
-            pull = np.exp(-self.lam * trips)
-            return pull, pull
-        inverse = 1.0 / trips
-        pull = inverse * inverse
-        return pull, pull * inverse
+            fade = np.exp(-self.lam * reach)
+            return fade * fade, fade * (np.exp(-self.lam * legs) @ self.home), fade
+        inverse = reach[:, None] + legs[:, :, None]
+        inverse += self.home
+        tours = np.square(np.reciprocal(inverse, out=inverse))
+        return 0.25 / (reach * reach), self.draw @ tours, np.multiply(tours, inverse, out=inverse)
 
     def loss_and_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         sites = x.reshape(-1, 2)
         reach, legs = self._reach(sites), np.maximum(cdist(sites, self.clusters), 1e-12)
-        single, single_fall = self._decay(2.0 * reach)
-        tours, tour_fall = self._decay(reach[:, None] + legs[:, :, None] + self.home)
-        own1, own2 = single.sum(0), np.einsum("m,jmn->n", self.draw, tours)
+        single, multi, kept = self._pulls(reach, legs)
+        own1, own2 = single.sum(0), multi.sum(0)
         all1, all2 = own1 + self.rival1, own2 + self.rival2
         share = (self.spend * ((1 - self.mix) * own1 / all1 + self.mix * own2 / all2)).sum()
         price1 = self.lam * (1 - self.mix) * self.spend * self.rival1 / all1**2
         price2 = self.lam * self.mix * self.spend * self.rival2 / all2**2
-        pull = (
-            2 * price1 * single_fall + price2 * np.einsum("m,jmn->jn", self.draw, tour_fall)
-        ) / reach
-        draw = np.einsum("n,jmn->jm", price2, tour_fall) * self.draw / legs
+        if self.power:
+            pull = (price1 * single / reach + price2 * (self.draw @ kept)) / reach
+            draw = (kept @ price2) * self.draw / legs
+        else:
+            pull = (2 * price1 * single + price2 * multi) / reach
+            draw = ((kept * price2) @ self.home.T) * np.exp(-self.lam * legs) / legs
         gradient = pull @ self.demand + draw @ self.clusters
         gradient -= sites * (pull.sum(1) + draw.sum(1))[:, None]
         return -share, -gradient.ravel()

@@ -10,8 +10,9 @@ import numba
 import numpy as np
 
 from mploc_plugin.core import benchmark_market
+from mploc_plugin.core.kernels.elementary import sqrt
 from mploc_plugin.core.kernels.loading import backend
-from mploc_plugin.core.kernels.simd import LANES, splat, sqrt, total
+from mploc_plugin.core.kernels.simd import LANES, splat, total
 from mploc_plugin.core.model.pulls import NO_MATRIX
 from mploc_plugin.core.problem.objective import Objective
 from mploc_plugin.core.runtime.control import Control

@@ -16,7 +16,7 @@ from mploc_plugin.core import Market
 from mploc_plugin.core.kernels.elementary import exp, sqrt
 from mploc_plugin.core.kernels.simd import LANES, load, splat, store, total
 
-SITES = 20_000
+SITES, _EVALUATIONS = 20_000, 100
 _BLOCK = 2048  # demand points that stay in the cache together
 _parallel = numba.njit(parallel=True, error_model="numpy")
 
@@ -102,5 +102,7 @@ def lazy_greedy(market: Market, p: int, seed: int = 0) -> tuple[np.ndarray, floa
         # Scaled, as SciPy's tolerances are too coarse for a share's gradient.
         return 1e4 * left.sum(), -1e4 * _gradient(rows, x.reshape(-1, 2), lam, left / there).ravel()
 
-    found = minimize(loss, sites[chosen].ravel(), jac=True, method="L-BFGS-B")
+    # Left alone, it spends minutes on the cones of exponential decay, for the seventh digit.
+    options = {"maxfun": _EVALUATIONS}
+    found = minimize(loss, sites[chosen].ravel(), jac=True, method="L-BFGS-B", options=options)
     return found.x.reshape(-1, 2), 1.0 - found.fun / 1e4

@@ -6,7 +6,6 @@ Name sections to run only those, as in `make bench ARGS="speed threads"`.
 from __future__ import annotations
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
@@ -16,15 +15,14 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mploc_plugin.core import Market, benchmark_market, locate
+from mploc_plugin.core import Market, benchmark_market
 from mploc_plugin.core.kernels.loading import backend
 
-from . import kernel
+from . import country, kernel
 from .baseline import Baseline
 from .cases import NEW_YORK_SIZE, best_known, clumped, new_york, reference_data
-from .timing import DECAYS, machine, median_seconds, row, timed
+from .timing import DECAYS, THREADS, in_new_process, machine, median_seconds, row, solve, timed
 
-THREADS = 2
 _PEAK_MEMORY = """
 from benchmarks.cases import clumped
 from mploc_plugin.core import locate
@@ -38,11 +36,6 @@ market = benchmark_market(20_000, {decay!r}, 0.6)
 seconds, plan = timed(lambda: solve(market, 20))
 print(seconds, plan.share)
 """
-
-
-def solve(market: Market, p: int, size: float = 1.0, threads: int = THREADS, **options):
-    """From the bare arrays, so that building the market counts and nothing is reused."""
-    return locate(Market(**market.__getstate__()), p, size, threads=threads, **options)
 
 
 def quality(_options: argparse.Namespace) -> None:
@@ -71,7 +64,7 @@ def speed(options: argparse.Namespace) -> None:
         measured = (
             f"{ours:.2f} s, share {share:.6f}; 100 starts {theirs:.0f} s: {theirs / ours:.0f} times"
         )
-        row("  mploc", measured, "500 times", theirs / ours >= 500)
+        row("  mploc", measured, "2,000 times", theirs / ours >= 2000)
         for effort in ("quick", "thorough"):
             took, plan = timed(partial(solve, market, 20, effort=effort))
             row(f"  mploc, {effort}", f"{took:.2f} s, share {plan.share:.6f}")
@@ -127,16 +120,6 @@ def city(_options: argparse.Namespace) -> None:
         row("  five seeds' gains", f"within {spread:.4%}", "0.1%", spread <= 1e-3)
 
 
-def _in_new_process(code: str, **environment: str) -> list[float]:
-    done = subprocess.run(
-        [sys.executable, "-c", code],
-        env={**os.environ, **environment},
-        capture_output=True,
-        check=True,
-    )
-    return [float(word) for word in done.stdout.split()]
-
-
 def scale(_options: argparse.Namespace) -> None:
     for decay in DECAYS:
         small, large = (
@@ -149,7 +132,7 @@ def scale(_options: argparse.Namespace) -> None:
             "12 times",
             large <= 12 * small,
         )
-        (kibibytes,) = _in_new_process(_PEAK_MEMORY.format(decay=decay, threads=THREADS))
+        (kibibytes,) = in_new_process(_PEAK_MEMORY.format(decay=decay, threads=THREADS))
         peak = kibibytes / 2**20
         row("  peak memory of the process", f"{peak:.2f} GiB", "2 GiB", peak < 2)
 
@@ -164,7 +147,7 @@ def start(_options: argparse.Namespace) -> None:
         "print(seconds, sum(len(kernel.stats.cache_misses) for kernel, _ in SIGNATURES))"
     )
     with tempfile.TemporaryDirectory() as cache:
-        first, later = (_in_new_process(code, NUMBA_CACHE_DIR=cache) for _ in range(2))
+        first, later = (in_new_process(code, NUMBA_CACHE_DIR=cache) for _ in range(2))
     row("First run, with imports and compilation", f"{first[0]:.1f} s", "20 s", first[0] < 20)
     row("Later run", f"{later[0]:.1f} s, {later[1]:.0f} kernels compiled", "none", later[1] == 0)
 
@@ -172,7 +155,7 @@ def start(_options: argparse.Namespace) -> None:
 def without_numba(_options: argparse.Namespace) -> None:
     for decay in DECAYS:
         code = _ONE_SOLVE.format(decay=decay)
-        (fast, best), (slow, share) = (_in_new_process(code, MPLOC_NUMBA=on) for on in "10")
+        (fast, best), (slow, share) = (in_new_process(code, MPLOC_NUMBA=on) for on in "10")
         measured = f"{slow:.1f} s, {slow / fast:.0f} times as long, share {share - best:+.6f}"
         row(f"Without numba, n = 20,000, p = 20, {decay}", measured)
 
@@ -184,6 +167,9 @@ def reading(_options: argparse.Namespace) -> None:
 def main() -> None:
     listed = quality, speed, threads, city, scale, reading, start, without_numba
     sections = {section.__name__: section for section in listed}
+    sections.update(
+        {section.__name__: lambda _, run=section: run() for section in country.SECTIONS}
+    )
     sections["kernel"] = lambda _options: kernel.main()
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=", ".join(sections))
@@ -195,7 +181,8 @@ def main() -> None:
         parser.error(f"the benchmarks need numba: {backend().reason}")
     print(machine())
     for name in options.sections or sections:
-        if name in ("quality", "city") and reference_data() is None:
+        needs_data = name in ("quality", "city", *(each.__name__ for each in country.SECTIONS))
+        if needs_data and reference_data() is None:
             row(name, "skipped: set MPLOC_SHARED to the folder that holds data/")
         else:
             sections[name](options)

@@ -5,6 +5,8 @@ from __future__ import annotations
 import os
 import platform
 import statistics
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -14,7 +16,24 @@ import numba
 import numpy as np
 import scipy
 
+from mploc_plugin.core import Market, Plan, locate
+
 DECAYS = ("power", "exponential")
+THREADS = 2
+
+
+def solve(
+    market: Market, p: int, size: float = 1.0, threads: int = THREADS, **options: Any
+) -> Plan:
+    """From the bare arrays, so that building the market counts and nothing is reused."""
+    return locate(Market(**market.__getstate__()), p, size, threads=threads, **options)
+
+
+def in_new_process(code: str, **environment: str) -> list[float]:
+    """The numbers that it prints."""
+    command, variables = [sys.executable, "-c", code], {**os.environ, **environment}
+    done = subprocess.run(command, env=variables, capture_output=True, check=True)
+    return [float(word) for word in done.stdout.split()]
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:

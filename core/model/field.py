@@ -15,6 +15,7 @@ from ..runtime.arrays import Floats, distances
 from ..runtime.control import Control
 from ..runtime.errors import InputError
 from ..runtime.limits import MAX_COST_PAIRS, check_size
+from .decay import log_sum
 from .points import Points
 from .pulls import Law, Pulls, in_pairs, place_at
 from .segment import Segment
@@ -130,7 +131,10 @@ class PullField:
         total = np.full((self.pulls.kinds, self.pulls.n), -np.inf)
         work = partial(_log_total, control)
         for points, kinds, logs in control.each(work, self.summation(stores).patches):
-            total[kinds, points] = np.logaddexp(total[kinds, points], logs)
+            so_far = total[kinds, points]
+            total[kinds, points] = (
+                log_sum(np.array([so_far, logs])) if so_far.max() > -np.inf else logs
+            )
         if keep:  # the first is the competitors', which every variant of a market shares
             self._totals = [*self._totals[:1], *self._totals[1:][-2:], (stores, total)]
         return total
@@ -147,5 +151,5 @@ def _log_total(control: Control, make: Callable[[], Patch]) -> tuple[Any, slice,
     )
     logs = reduce(np.logaddexp, parts)[0, patch.kinds, : patch.rows]
     if patch.grid:
-        logs = np.log(patch.grid.interpolate(np.exp(logs - logs.max()))) + logs.max()
+        logs = np.log(patch.grid.interpolate(np.exp(logs - logs.max())))[None] + logs.max()
     return patch.points, patch.kinds, logs

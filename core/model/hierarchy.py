@@ -11,6 +11,7 @@ from ..kernels.layout import Opening, whole_chunks
 from ..kernels.loading import backend
 from ..runtime.arrays import Floats, Indices
 
+_AT_ONCE = 4096  # cells, which then stay in the cache
 _BITS, _STEP = 24, 4  # of each coordinate: in all, and for each look-up
 
 
@@ -61,7 +62,8 @@ class Hierarchy:
         row, count = hilbert_order(xy) if order is None else order, self.n
         while pairs := len(row) // 2:
             self.children[count - self.n :][:pairs] = row[: 2 * pairs].reshape(-1, 2)
-            self._levels.append(slice(count, count + pairs))
+            for low in range(count, count + pairs, _AT_ONCE):
+                self._levels.append(slice(low, min(low + _AT_ONCE, count + pairs)))
             row, count = np.append(count + np.arange(pairs), row[2 * pairs :]), count + pairs
         self.cells = cells = np.zeros((2 * self.n - 1, 6))
         leaves = cells[: self.n]
@@ -103,12 +105,12 @@ class Hierarchy:
         out = np.empty(self.n, np.int64)
         return out[: backend().treecode.cut(self.cells, self.children, padded, rule, out)].copy()
 
-    def evenly(self, count: int) -> Indices:
-        """At most `count` cells that hold each point once, with the least squared error."""
-        error = self.cells[self.n :, 3] * self.cells[self.n :, 2] ** 2
+    def evenly(self, count: int, power: float = 2.0) -> Indices:
+        """About `count` cells that hold each point once, alike in weight · spread^`power`."""
+        error = self.cells[self.n :, 3] * self.cells[self.n :, 2] ** power
         limit = np.partition(error, -count)[-count] if count < self.n else 0.0
         split = np.append(np.zeros(self.n, bool), error > limit)
-        for level in self._levels:  # so that rounding splits no cell without its parent
+        for level in self._levels:  # no cell is split without its parent
             split[level] |= split[self._children_of(level)].any(0)
         parts = self.children[split[self.n :]].ravel()
         return parts[~split[parts]] if len(parts) else np.array([len(self.cells) - 1])

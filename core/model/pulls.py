@@ -142,9 +142,9 @@ class Pulls:
         shift = points.start - rows.start
         return slice(run.start + shift, min(run.stop + shift, points.stop))
 
-    def runs(self, stores: int = 0) -> list[slice]:
+    def runs(self, stores: int = 0, longest: int = _TILE_ROWS) -> list[slice]:
         """The rows in pieces, none across segments, and each soon done for so many `stores`."""
-        step = min(_TILE_ROWS, whole_chunks(1 + 20_000_000 // (1 + stores * (self.m + 4))))
+        step = min(longest, whole_chunks(1 + 20_000_000 // (1 + stores * (self.m + 4))))
         return [
             slice(low, min(low + step, rows.stop))
             for rows in self._rows

@@ -10,20 +10,22 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..kernels.layout import Facilities, Opening
-from ..runtime.arrays import Floats, Indices, distances
+from ..runtime.arrays import Floats, Indices
 from .hierarchy import Hierarchy
 from .interpolation import ChebyshevGrid
 from .pulls import Law, Pulls, place_at
 
 # Up to so many terms, every one is computed: where the short cut loses nothing, and where it does.
 EXACT_TERMS, EXACT_TOURS = 200_000_000, 30_000_000_000
-_LEAF, _ROOT, _TOUR_LEAF = 1024, 65_536, 128  # demand points in a patch
-_NEGLIGIBLE = 1e-10  # the most that exponential decay leaves out of a row
-_LEAST_FAR = 100  # fewer stores than this do not repay a grid
+_LEAF, _ROOT, _TOUR_LEAF = 2048, 131_072, 128  # demand points in a patch
+# The most that exponential decay leaves out of a row. The bound on tours is far from tight.
+_NEGLIGIBLE = 1e-9, 1e-6
+_LEAST_FAR = 250  # fewer stores than this do not repay a grid
 _STEEPEST = 6.0  # λ beyond which a power is too steep to interpolate
-_MERGING, _FEW = Opening(angle=0.2), 200  # so few stores are not merged
+_MERGING, _FEW = Opening(angle=0.5), 200  # so few stores are not merged
 _SINGLE, _TOURS, _BOTH = slice(0, 1), slice(1, 2), slice(0, 2)
 
 
@@ -94,29 +96,41 @@ class Summation:
                 yield points[low : low + size], place[:, low : low + size]
 
         if not law.decay.power:
-            yield from (partial(self._within_reach, law, *piece, stops) for piece in pieces(_LEAF))
+            ends = [self._stores.sites[self.live], stops.T][: pulls.kinds]
+            within_reach = partial(
+                self._within_reach, law, [(e, cKDTree(e[:, :2]), e[:, 2].sum()) for e in ends]
+            )
+            yield from (partial(within_reach, *piece) for piece in pieces(_LEAF // pulls.kinds**2))
             return
         for piece in pieces(_ROOT):
             yield from self._interpolated(law, *piece, self.live, _ROOT)
         if stops.size:
-            trees = self.merged, Hierarchy(stops[:2].T, stops[2])
+            trees = (
+                self.merged,
+                Hierarchy(stops[:2].T, stops[2]),
+                cKDTree(self._stores.sites[:, :2]),
+            )
             yield from (partial(_merged_tours, law, *piece, *trees) for piece in pieces(_TOUR_LEAF))
 
-    def _within_reach(self, law: Law, points: Indices, place: Floats, stops: Floats) -> Patch:
+    def _within_reach(
+        self, law: Law, ends: list[tuple[Floats, cKDTree, float]], points: Indices, place: Floats
+    ) -> Patch:
         """Exponential decay. A tour is at least twice as long as the way to either of its stops,
         and the shortest at most twice the ways to the nearest store and cluster together."""
-        sites = self._stores.sites[self.live]
-        low, high = place[:2].min(1), place[:2].max(1)
-        reach, gaps = -0.5 * np.log(_NEGLIGIBLE) / law.decay.lam, []
-        for places in (sites, stops.T)[: self._pulls.kinds]:
-            gaps.append(_gaps(places, low, high))
-            close = places[np.argsort(gaps[-1], kind="stable")[:16]]
-            ways = distances(close, place[:2].T).min(0)
-            outweighed = np.log(places[:, 2].sum() / close[:, 2].min())
-            reach += ways.max() + 0.5 * outweighed / law.decay.lam
-        near = self.live[gaps[0] <= reach]
-        pulls = Pulls([place], [law], stops[:, gaps[-1] <= reach] if stops.size else stops)
-        return Patch(points, pulls, slice(0, pulls.padded), self._stores.take(near), near)
+        low, high, margin = place[:2].min(1), place[:2].max(1), -np.log(_NEGLIGIBLE[len(ends) - 1])
+        shortest = np.zeros(len(points))
+        for places, tree, weight in ends:
+            ways, nearest = tree.query(place[:2].T)
+            shortest += 2.0 * ways
+            margin += np.log(weight / places[nearest, 2].min())
+        reach, near = 0.5 * (shortest.max() + margin / law.decay.lam), []
+        for places, tree, _ in ends:
+            ball = 0.5 * (low + high), reach + 0.5 * np.hypot(*(high - low))
+            some = np.array(tree.query_ball_point(*ball, return_sorted=True), np.int64)
+            near.append(some[_gaps(places[some], low, high) <= reach])
+        stops = ends[1][0][near[1]].T if len(ends) > 1 else np.empty((3, 0))
+        pulls, stores = Pulls([place], [law], stops), self.live[near[0]]
+        return Patch(points, pulls, slice(0, pulls.padded), self._stores.take(stores), stores)
 
     def _interpolated(
         self, law: Law, points: Indices, place: Floats, stores: Indices, size: int
@@ -157,11 +171,12 @@ def _gaps(places: Floats, low: Floats, high: Floats) -> Floats:
 
 
 def _merged_tours(
-    law: Law, points: Indices, place: Floats, stores: Hierarchy, clusters: Hierarchy
+    law: Law, points: Indices, place: Floats, stores: Hierarchy, clusters: Hierarchy, index: cKDTree
 ) -> Patch:
     """Power decay, multipurpose trips: far stores act as one, and so do far clusters."""
     foci, few = place[:2, ::4].T, stores.n <= _FEW
-    cells = np.arange(stores.n) if few else stores.seen_from(foci, _MERGING)
+    nearest = index.data[np.unique(index.query(place[:2].T)[1])]  # may be likeliest, so stay whole
+    cells = np.arange(stores.n) if few else stores.seen_from(np.vstack([foci, nearest]), _MERGING)
     sites, stops = stores.cells[cells], clusters.cells[clusters.seen_from(foci, _MERGING)]
     pulls, merged = (
         Pulls([place], [law], stops[:, [0, 1, 3]].T),

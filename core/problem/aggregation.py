@@ -7,27 +7,40 @@ them. A cell keeps its points' weight and the mean of the pull already on them.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..kernels.layout import Opening
 from ..model.hierarchy import Hierarchy, hilbert_order
-from ..model.pulls import Pulls
+from ..model.pulls import Pulls, place_at
 from ..runtime.arrays import Floats, Indices
 from .objective import Objective
 
 # Rounds of k-means (Lloyd 1982) on even cells, which halve their error in ranking plans, and how
 # many finer cells those rounds move about for each.
 _ROUNDS, _FINER = 3, 8
-_CUTOFF = 12.0  # under exponential decay, a pull this many e-folds below the rest is left out
-_FEW_CLUSTERS, _CLUSTER_ANGLE = 40, 1.2
-_TILE = 256
+_CUTOFF = 6.0  # exponential decay is cut off so many e-folds past the error of a view
+# Where there are more clusters or open stores than these, far ones are merged too.
+_FEW_CLUSTERS, _FEW_STORES = 40, 200
+_CLUSTER_ANGLE = 3.0  # against that of the demand
 
 
-def tiles(xy: Floats) -> list[Indices]:
+class Detail(NamedTuple):
+    """Of a view. Its error goes with the square of `angle`: a cell's spread over its distance."""
+
+    angle: float
+    heaviest: float = 1e300  # the most weight in a cell that is near
+    smooth: bool = False  # whether a store may move to where cells are large
+
+    def finer(self, factor: float) -> Detail:
+        return Detail(self.angle * factor, self.heaviest * factor**2)
+
+
+def tiles(xy: Floats, size: int = 256) -> list[Indices]:
     """Sites in compact groups, each of which can share one view of the demand."""
-    return np.array_split(hilbert_order(xy), -(-len(xy) // _TILE))
+    return np.array_split(hilbert_order(xy), -(-len(xy) // size))
 
 
 class _SegmentCells:
@@ -92,6 +105,7 @@ class Aggregation:
         self._stop_tree = (
             Hierarchy(stops[:2].T, stops[2]) if stops.shape[1] > _FEW_CLUSTERS else None
         )
+        self.many_clusters = self._stop_tree is not None
         self.weight = sum(segment.tree.cells[-1, 3] for segment in self._segments)
 
     def _objective(self, parts: Sequence[tuple[Floats, ...]], stops: Floats) -> Objective:
@@ -103,9 +117,9 @@ class Aggregation:
         return [max(round(count * s.tree.cells[-1, 3] / self.weight), 32) for s in self._segments]
 
     def centres(self, count: int) -> Floats:
-        """Of about `count` even cells."""
+        """Of about `count` cells, which crowd where the weight does."""
         cuts = zip(self._segments, self._counts(count))
-        return np.vstack([segment.evenly(some, 0)[0][:, :2] for segment, some in cuts])
+        return np.vstack([s.tree.cells[s.tree.evenly(some, 0.25), :2] for s, some in cuts])
 
     def evenly(self, count: int, refined: bool) -> Objective:
         """About `count` cells of the least squared error."""
@@ -114,23 +128,42 @@ class Aggregation:
         parts = [each.rows(*each.evenly(some, _ROUNDS * refined), 0.5) for each, some in cuts]
         return self._objective(parts, self._stops).keeping_home()
 
-    def seen_from(self, foci: Floats, angle: float, heaviest: float = 1e300) -> Objective:
-        """For stores near `foci` (k, 2). The error goes with the square of `angle`."""
+    def seen_from(
+        self,
+        foci: Floats,
+        angle: float,
+        heaviest: float = 1e300,
+        smooth: bool = False,
+        opened: Floats | None = None,
+    ) -> Objective:
+        """For stores near `foci` (k, 2), beside any `opened` (s, 3): x, y and attractiveness.
+
+        The other arguments are those of `Detail`.
+        """
         parts, reach = [], 0.0
         for each in self._segments:
             power, lam = each.decay
-            rule = Opening(
-                angle, 1.0 if power else 0.2, 1e100 if power else _CUTOFF / 2 / lam, heaviest
-            )
+            cutoff = 1e100 if power else (0.5 * _CUTOFF - float(np.log(angle))) / lam
+            rule = Opening(angle, 1.0 if power else 0.2, cutoff, heaviest)
             chosen = each.tree.seen_from(foci, rule)
             chosen = chosen if len(chosen) else np.array([len(each.sums) - 1])
             cells = each.tree.cells.take(chosen, 0)
-            parts.append(each.rows(cells, each.sums.take(chosen, 0), 0.0 if power else 0.5))
+            parts.append(each.rows(cells, each.sums.take(chosen, 0), 0.5 * (smooth or not power)))
             reach = max(reach, rule.cutoff + cells[:, 5].max())
-        if self._stop_tree is None:
-            return self._objective(parts, self._stops)
-        # Under exponential decay, far clusters cannot be merged, but only left out.
         merges = all(each.decay.power for each in self._segments)
-        rule = Opening(_CLUSTER_ANGLE * angle if merges else 1e-9, cutoff=reach)
-        stops = self._stop_tree.cells[self._stop_tree.seen_from(foci, rule)][:, [0, 1, 3]].T
-        return self._objective(parts, stops if stops.size else np.zeros((3, 1)))
+
+        def thinned(tree: Hierarchy, angle: float, reach: float) -> Floats:
+            """Under exponential decay, far places cannot be merged, but only left out."""
+            rule = Opening(angle) if merges else Opening(1e-9, cutoff=reach)
+            return tree.cells[tree.seen_from(foci, rule)][:, [0, 1, 3]]
+
+        stops = self._stops
+        if self._stop_tree is not None:
+            stops = thinned(self._stop_tree, _CLUSTER_ANGLE * angle, reach).T
+            stops = stops if stops.size else np.zeros((3, 1))
+        view = self._objective(parts, stops).roughly()
+        if opened is None or not len(opened):
+            return view
+        if len(opened) > _FEW_STORES:
+            opened = thinned(Hierarchy(opened[:, :2], opened[:, 2]), angle, 2.0 * reach)
+        return view.beside(view.joint_pull(place_at(opened[:, :2], opened[:, 2]))).roughly()

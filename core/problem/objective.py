@@ -91,7 +91,7 @@ class Objective:
         gains, shape = np.zeros(len(stores.sites)), self.blocks.weights.shape
         there = np.zeros(shape) if joint is None else joint.reshape(shape)
         picks = self.pulls.kernels.picks
-        for run in self.pulls.runs():
+        for run in self.pulls.runs(longest=1024 * (64 // min(len(gains) or 1, 64))):
             flat = [a[:, run].copy().reshape(1, -1) for a in (there, self.blocks.weights)]
             for some, tile in self.pulls.tiles(stores, run):
                 picks.add_gains(tile.reshape(len(tile), -1), size, *flat, gains[some])

@@ -12,11 +12,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..kernels.layout import PROMISE
-from ..model.evaluation import Evaluation
-from ..problem.aggregation import Aggregation
+from ..problem.aggregation import Aggregation, Detail
 from ..problem.objective import Objective
 from ..problem.statement import Problem
-from ..runtime.arrays import Floats, Indices
+from ..runtime.arrays import Floats, Indices, distances
 from ..runtime.control import Control
 from ..runtime.jobs import Shared
 from .effort import Effort
@@ -24,11 +23,12 @@ from .greedy import LazyGreedy
 from .iterated import Solution
 from .subproblem import Change, Choices, Country, Subproblem, improve
 
-_ANGLE, _FINAL_ANGLE = 0.25, 0.06
-_GROUP = 12  # stores, at most
+_ANGLE, _FINAL = 0.3, 0.25  # of the views, and of the last ones against those
+_POOL = 10_000
+_GROUP = 12  # stores, at most; half as many where each brings many clusters into view
 _SITES = 6  # of each of three kinds, for each store of a group
 _MARGIN = 1.002  # of a trade, for the error of the two views
-_KICKS = 0.1  # of the effort's
+_KICKS = 0.06  # of the effort's
 
 
 def _groups(xy: Floats, members: Indices, most: int, rng: np.random.Generator) -> list[Indices]:
@@ -54,6 +54,14 @@ def _in_waves(xy: Floats, label: Indices) -> list[Indices]:
     return [np.flatnonzero(wave == each) for each in range(wave.max() + 1)]
 
 
+def _closed_in(change: Change, before: Floats, now: Floats) -> bool:
+    """Whether another group's store has come much closer to one of these sites."""
+    was, has = (
+        distances(change.sites, np.delete(plan, change.stores, 0)) for plan in (before, now)
+    )
+    return bool(((has < 0.7 * was) & (has < 2.0 * was.min(1, keepdims=True, initial=np.inf))).any())
+
+
 class Decomposition:
     """For straight lines, and no closures. `promising` are sites, the best first."""
 
@@ -63,37 +71,39 @@ class Decomposition:
         full = Objective.of(problem.market, control)
         size = problem.unit if problem.free else float(np.median(problem.listed.weight)) or 1.0
         views = control.call(Aggregation, full, size)
-        self._pool = pool = control.call(problem.pool, views.centres(6000 + 16 * problem.p))
+        self._pool = pool = control.call(
+            problem.pool, views.centres(max(_POOL, full.pulls.n // 48) + 16 * problem.p)
+        )
         first = control.call(problem.first_plan, pool.sites[:, :2], np.empty(0, np.int64))[0]
         control.has_result()
         control.stage(0.3)
-        self._heaviest = views.weight / (effort.cells * max(problem.p, 24))
-        self._greedy = LazyGreedy(problem, pool, views, self._rule(_ANGLE), control)
+        self._detail = Detail(_ANGLE, views.weight / (effort.cells * max(problem.p, 24)), True)
+        self._greedy = LazyGreedy(
+            problem, pool, views, self._detail._replace(smooth=False), control
+        )
         control.stage(0.4)
         picks = self._greedy.plan()
         self._picks = first if picks is None else picks
-        self._stores, self._share = pool.sites[self._picks], full.base
+        self._stores, self._share = pool.sites[self._picks], full.base + self._greedy.gain
         limits = problem.siting.constraints(problem.market.own.xy)
         self._country = Country(views, pool, problem.sizes, problem.free, limits)
         self._pool_tree = cKDTree(pool.sites[:, :2])
         self.promising = pool.sites[np.argsort(-self._greedy.alone, kind="stable"), :2]
 
-    def _rule(self, angle: float) -> tuple[float, float]:
-        return angle, self._heaviest * (angle / _ANGLE) ** 2
-
     def run(self, seed: int) -> Solution:
         problem, control, effort = self._problem, self._control, self._effort
-        rng, kicks = np.random.default_rng(seed), _KICKS * effort.kicks / effort.rounds
-        if not control.stopped():
-            stores = problem.stores(self._stores[:, :2], self._picks)
-            self._share = Evaluation(problem.market, stores, control.threads, None).share
-            control.report(1.0, self._share)
+        rounds = max(effort.rounds - 1, 1)  # and a last one, in which stores only settle
+        rng, kicks = (
+            np.random.default_rng(seed),
+            _KICKS * effort.kicks * (1.0 + 100 / problem.p) / rounds,
+        )
+        control.report(1.0, self._share)
         with Shared(self._country, control) as shared:
-            for round_ in range(effort.rounds):
-                control.stage(0.4 + 0.5 * (round_ + 1) / effort.rounds)
-                self._round(shared, rng, _ANGLE, kicks)
+            for round_ in range(rounds):
+                control.stage(0.4 + 0.5 * (round_ + 1) / rounds)
+                self._round(shared, rng, self._detail, kicks)
             control.stage(1.0)
-            self._round(shared, rng, _FINAL_ANGLE, 0.0)
+            self._round(shared, rng, self._detail.finer(_FINAL), 0.0)
         return Solution(np.nan, self._stores[:, :2].copy(), self._picks, np.empty(0, bool))
 
     def _sites_for(self, stores: Indices, around: Indices, rng: np.random.Generator) -> Indices:
@@ -106,27 +116,30 @@ class Decomposition:
         return np.setdiff1d(sites, [] if self._problem.free else self._picks)
 
     def _round(
-        self, shared: Shared[Country], rng: np.random.Generator, angle: float, kicks: float
+        self, shared: Shared[Country], rng: np.random.Generator, detail: Detail, kicks: float
     ) -> None:
         """Improve every group once. Without `kicks`, stores only settle where they are."""
         if self._control.stopped():
             return
         problem, xy, price = self._problem, self._stores[:, :2], self._greedy.price * (kicks > 0)
-        groups, label = _groups(xy, np.arange(problem.p), _GROUP, rng), np.empty(problem.p, int)
+        most = _GROUP // (1 + self._country.views.many_clusters)
+        groups, label = _groups(xy, np.arange(problem.p), most, rng), np.empty(problem.p, int)
         for k, group in enumerate(groups):
             label[group] = k
         sites = np.flatnonzero(self._greedy.alone > (PROMISE * price if kicks else np.inf))
         owner, trials = label[cKDTree(xy).query(self._pool.sites[sites, :2])[1]], []
         for wave in _in_waves(xy, label):
-            plan, rule = (self._stores.copy(), self._picks.copy()), self._rule(angle)
+            plan = self._stores, self._picks
             jobs = []
             for k in wave:
                 some = self._sites_for(groups[k], sites[owner == k], rng)
                 some = some[:0] if problem.free and not kicks else some
-                seed = [int(rng.integers(2**31))]
-                jobs.append(Subproblem(*plan, groups[k], some, rule, kicks, price, seed))
+                seed = int(rng.integers(2**31))
+                jobs.append(Subproblem(*plan, groups[k], some, detail, kicks, price, seed))
             trials += [
-                each for each in shared.run(improve, jobs) if each and self._apply(each.same)
+                each
+                for each in shared.run(improve, jobs)
+                if each and self._apply(each.same, plan[0])
             ]
         self._trade(trials)
 
@@ -143,10 +156,12 @@ class Decomposition:
                 moved = np.setdiff1d(trials[seller].same.stores, sold.stores)
                 stores = np.concatenate([sold.stores, bought.stores, moved])
                 sites = np.vstack([sold.sites, bought.sites])
-                self._apply(Change(gain - loss, stores, sites, np.append(sold.picks, bought.picks)))
+                self._apply(
+                    Change(gain - loss, stores, sites, np.append(sold.picks, bought.picks)), None
+                )
 
-    def _apply(self, change: Change) -> bool:
-        """Unless a move that it did not know of makes the plan break a limit."""
+    def _apply(self, change: Change, known: Floats | None) -> bool:
+        """Unless moves since the plan that was `known` make it break a limit, or gain nothing."""
         problem, stores, picks = self._problem, self._stores.copy(), self._picks.copy()
         picks[change.stores], stores[change.stores] = change.picks, self._pool.sites[change.picks]
         stores[change.stores, :2] = change.sites
@@ -157,6 +172,13 @@ class Decomposition:
             len(siting.conflicts(stores[:, :2])) or not problem.allows(change.sites).all()
         ):
             return False
-        self._stores, self._picks, self._share = stores, picks, self._share + change.gain
+        gain = change.gain
+        if known is None or _closed_in(change, known, self._stores):
+            new = stores[change.stores]
+            new[:, 2] *= problem.sizes[change.stores]
+            gain = self._country.judge(self._stores, change.stores, [new], self._detail)[0]
+        if gain < 0.0:
+            return False
+        self._stores, self._picks, self._share = stores, picks, self._share + gain
         self._control.report(0.0, self._share)
         return True

@@ -10,7 +10,7 @@ import heapq
 import numpy as np
 
 from ..kernels.layout import Facilities
-from ..problem.aggregation import Aggregation, tiles
+from ..problem.aggregation import Aggregation, Detail, tiles
 from ..problem.statement import Problem
 from ..runtime.arrays import Floats, Indices, distances
 from ..runtime.control import Control
@@ -20,10 +20,10 @@ _AT_ONCE = 32  # sites of a tile that are scored again together
 
 class _Tile:
     def __init__(
-        self, members: Indices, pool: Facilities, views: Aggregation, *rule: float
+        self, members: Indices, pool: Facilities, views: Aggregation, detail: Detail
     ) -> None:
         self.members, self.sites = members, pool.take(members)
-        self.view = views.seen_from(self.sites.sites[:, :2], *rule).roughly()
+        self.view = views.seen_from(self.sites.sites[:, :2], *detail)
         self.joint, self.seen = np.zeros((1, self.view.width)), 0
         self.fresh = np.ones(len(members), bool)
 
@@ -31,7 +31,8 @@ class _Tile:
 class LazyGreedy:
     """`alone` is the gain of one store of the largest size at each site of the pool.
 
-    After `plan`, `bounds` are at least the gains of one more, and `price` is the last one's gain.
+    After `plan`, `bounds` are at least the gains of one more, `gain` is the plan's, and `price` is
+    its last store's.
     """
 
     def __init__(
@@ -39,18 +40,19 @@ class LazyGreedy:
         problem: Problem,
         pool: Facilities,
         views: Aggregation,
-        rule: tuple[float, float],
+        detail: Detail,
         control: Control,
     ) -> None:
         self._problem, self._pool, self._control = problem, pool, control
-        self.alone, self.price = np.zeros(len(pool.sites)), 0.0
+        self.alone, self.gain, self.price = np.zeros(len(pool.sites)), 0.0, 0.0
 
         def score(members: Indices) -> _Tile:
-            tile = _Tile(members, pool, views, *rule)
+            tile = _Tile(members, pool, views, detail)
             self.alone[members] = tile.view.gains(tile.sites, float(problem.sizes.max()))
             return tile
 
-        self._tiles = control.each(score, tiles(pool.sites[:, :2]), required=False)
+        groups = tiles(pool.sites[:, :2], 96 if views.many_clusters else 256)
+        self._tiles = control.each(score, groups, required=False)
         self.bounds = self.alone.copy()
 
     def plan(self) -> Indices | None:
@@ -74,7 +76,7 @@ class LazyGreedy:
                 picks[order[count]], opened[count] = site, self._pool.sites[site] * [1, 1, size]
                 bounds[site] = bounds[site] if problem.free and not hurried else -1.0
                 bounds[tile.members] *= 0.8 if hurried else 1.0  # so that stores still spread
-                count += 1
+                count, self.gain = count + 1, self.gain + self.price * (not hurried)
                 self._control.report(count / problem.p)
             elif not hurried:
                 again = np.argsort(np.where(tile.fresh, np.inf, -stale), kind="stable")[:_AT_ONCE]

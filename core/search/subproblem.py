@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels.layout import Constraints, Facilities
 from ..model.pulls import place_at
-from ..problem.aggregation import Aggregation
+from ..problem.aggregation import Aggregation, Detail
+from ..problem.objective import Objective
 from ..runtime.arrays import Flags, Floats, Indices, distances
 from .iterated import Job, SearchSpace, Solution, iterated_local_search
 from .table import SiteTable
@@ -17,10 +19,11 @@ from .table import SiteTable
 _TERMS = 300_000
 # A store is added on trial if it gains this part of the price, and removed if it loses the inverse.
 _MARGINAL = 0.75
+_NONE_CLOSE = np.empty(0, bool)
 
 
 class Country(NamedTuple):
-    """What all subproblems share."""
+    """What all subproblems share. A plan is (p, 3): x, y and attractiveness at a size of 1."""
 
     views: Aggregation
     pool: Facilities
@@ -28,16 +31,34 @@ class Country(NamedTuple):
     free: bool
     limits: Constraints
 
+    def view(self, plan: Floats, without: Indices, foci: Floats, detail: Detail) -> Objective:
+        """The objective near `foci`, beside the stores of the plan but for some."""
+        stores = np.column_stack([plan[:, :2], plan[:, 2] * self.sizes])
+        return self.views.seen_from(foci, *detail, np.delete(stores, without, 0))
+
+    def judge(
+        self, plan: Floats, stores: Indices, others: Sequence[Floats], detail: Detail
+    ) -> Floats:
+        """What is gained by each of `others` (k, 3) in place of these `stores` of the plan.
+
+        A search exploits the errors of its view, so this takes a finer one around its results.
+        """
+        rivals = [plan[stores].copy(), *others]
+        rivals[0][:, 2] *= self.sizes[stores]
+        view = self.view(plan, stores, np.vstack(rivals)[:, :2], detail.finer(0.5))
+        gains = np.array([view.gain(view.joint_pull(place_at(r[:, :2], r[:, 2]))) for r in rivals])
+        return gains[1:] - gains[0]
+
 
 class Subproblem(NamedTuple):
-    stores: Floats  # (p, 3): the whole plan's x, y and attractiveness at a size of 1
+    plan: Floats
     picks: Indices  # (p,) sites of the pool; of no meaning if sites are free
     movable: Indices
     sites: Indices  # of the pool, to which those may move
-    rule: tuple[float, float]  # for `Aggregation.seen_from`
+    detail: Detail
     kicks: float  # for each store
     price: float  # what a store is worth elsewhere; 0 to keep the number of stores
-    seed: list[int]
+    seed: int
 
 
 class Change(NamedTuple):
@@ -57,65 +78,67 @@ class Choices(NamedTuple):
     fewer: Change | None = None
 
 
-def improve(country: Country, part: Subproblem, stop: Flags) -> Choices:
-    sizes, limits, count = country.sizes[part.movable], country.limits, len(part.movable)
-    others = np.delete(
-        part.stores * np.column_stack([np.ones((len(part.stores), 2)), country.sizes]),
-        part.movable,
-        0,
-    )
-    sites, mine = part.sites, part.stores[part.movable]
-    if limits.spacing and len(others) and len(sites):
-        sites = sites[distances(country.pool.sites[sites], others).min(1) >= limits.spacing]
-    rows, source = (
-        np.vstack([mine, country.pool.sites[sites]]),
-        np.append(part.picks[part.movable], sites),
-    )
-    view = country.views.seen_from(rows[:, :2], *part.rule).keeping_home().roughly()
-    objective = view.beside(view.joint_pull(place_at(others[:, :2], others[:, 2]))).roughly()
-    table = SiteTable(
-        objective, place_at(rows[:, :2], rows[:, 2]), float(country.sizes.max()), len(rows)
-    )
-    table.add(np.arange(len(rows)))
-    obstacles = np.vstack([limits.stores, others[:, :2]])
-    near = distances(obstacles, rows).min(1) < 4.0 * limits.spacing if limits.spacing else slice(0)
-    limits, none = limits._replace(stores=obstacles[near]), np.empty(0, bool)
-    terms = objective.pulls.padded * (objective.pulls.m * country.free + 4) * count
-    kicks = part.kicks * count * min(1.0, _TERMS / terms) ** 0.5
+class _Group:
+    """The table's first `rows` are the movable stores, and the rest are the sites open to them."""
 
-    def search(sizes: Floats, xy: Floats, picks: Indices, kicks: float) -> Solution:
-        start = Solution(0.0, xy, picks, none)
+    def __init__(self, country: Country, part: Subproblem, stop: Flags) -> None:
+        self._free, self._seed, self._stop = country.free, part.seed, stop
+        limits, sites, spacing = country.limits, part.sites, country.limits.spacing
+        fixed = np.vstack([limits.stores, np.delete(part.plan[:, :2], part.movable, 0)])
+        fixed = fixed if spacing else fixed[:0]
+        sites = sites[(distances(country.pool.sites[sites], fixed) >= spacing).all(1)]
+        self.rows = rows = np.vstack([part.plan[part.movable], country.pool.sites[sites]])
+        self.source = np.append(part.picks[part.movable], sites)
+        self._limits = limits._replace(stores=fixed[(distances(fixed, rows) < 4 * spacing).any(1)])
+        self.objective = country.view(part.plan, part.movable, rows[:, :2], part.detail)
+        self.pool, largest = place_at(rows[:, :2], rows[:, 2]), float(country.sizes.max())
+        self._table = SiteTable(self.objective.keeping_home(), self.pool, largest, len(rows))
+        self._table.add(np.arange(len(rows)))
+
+    def search(self, sizes: Floats, xy: Floats, picks: Indices, kicks: float = 0.0) -> Solution:
+        start, pulls = Solution(0.0, xy, picks, _NONE_CLOSE), self.objective.pulls
         if not len(sizes):
             return start
-        space = SearchSpace(objective, table, sizes, rows[0, 2], country.free, 0.0, limits, start)
-        return iterated_local_search(space, Job(start, part.seed, True, int(kicks), np.inf), stop)[
-            0
-        ]
+        kicks *= min(len(sizes), _TERMS / (pulls.padded * (pulls.m * self._free + 4)))
+        stated = sizes, self.rows[0, 2], self._free, 0.0, self._limits, start
+        space = SearchSpace(self.objective, self._table, *stated)
+        job = Job(start, [self._seed], True, int(kicks), np.inf)
+        return iterated_local_search(space, job, self._stop)[0]
 
-    def change(found: Solution, stores: Indices) -> Change:
-        return Change(found.gain - before, stores, found.sites, source[found.picks])
+    def stores(self, found: Solution, sizes: Floats) -> Floats:
+        return np.column_stack([found.sites, self.rows[found.picks, 2] * sizes])
 
-    before = objective.gain(np.einsum("j,jr->r", sizes, table.pulls[:count]))
-    best = search(sizes, mine[:, :2], np.arange(count), kicks)
-    changes = Choices(change(best, part.movable))
-    if not part.price:
-        return changes
-    columns = objective.table_of(place_at(best.sites, rows[best.picks, 2]))
-    joint, smallest = np.einsum("j,jr->r", sizes, columns)[None], country.sizes.min()
-    gains = objective.gains(place_at(rows[:, :2], rows[:, 2]), smallest, joint)
-    gains[distances(rows, best.sites).min(1) < limits.spacing] = -1.0
-    if not country.free:
-        gains[best.picks] = -1.0
-    if gains[k := int(gains.argmax())] > _MARGINAL * part.price:
-        more = (
-            np.append(sizes, smallest),
-            np.vstack([best.sites, rows[k, :2]]),
-            np.append(best.picks, k),
+
+def improve(country: Country, part: Subproblem, stop: Flags) -> Choices:
+    group, movable, smallest = _Group(country, part, stop), part.movable, country.sizes.min()
+    objective, sizes, count = group.objective, country.sizes[movable], len(movable)
+    best = group.search(sizes, part.plan[movable, :2], np.arange(count), part.kicks)
+    found = {"same": (best, sizes, movable)}
+    if part.price:
+        columns = objective.table_of(place_at(best.sites, group.stores(best, sizes)[:, 2]))
+        joint = columns.sum(0, np.float64, keepdims=True)
+        gains = objective.gains(group.pool, smallest, joint)
+        gains[distances(group.rows, best.sites).min(1) < country.limits.spacing] = -1.0
+        gains[best.picks[: 0 if country.free else count]] = -1.0
+        if gains[k := int(gains.argmax())] > _MARGINAL * part.price:
+            more, xy = np.append(sizes, smallest), np.vstack([best.sites, group.rows[k, :2]])
+            found["more"] = group.search(more, xy, np.append(best.picks, k)), more, movable
+        losses = np.where(
+            sizes > smallest, np.inf, objective.losses(columns, np.ones(count), joint)
         )
-        changes = changes._replace(more=change(search(*more, kicks / 4), part.movable))
-    losses = np.where(sizes == smallest, objective.losses(columns, sizes, joint), np.inf)
-    if _MARGINAL * losses.min() < part.price:
-        keep = np.arange(count) != losses.argmin()
-        fewer = search(sizes[keep], best.sites[keep], best.picks[keep], kicks / 4)
-        changes = changes._replace(fewer=change(fewer, part.movable[keep]))
-    return changes
+        if _MARGINAL * losses.min() < part.price:
+            keep = np.arange(count) != losses.argmin()
+            fewer = group.search(sizes[keep], best.sites[keep], best.picks[keep])
+            found["fewer"] = fewer, sizes[keep], movable[keep]
+        plans = [group.stores(solution, sizes) for solution, sizes, _ in found.values()]
+        gains = country.judge(part.plan, movable, plans, part.detail)
+    else:
+        before = place_at(part.plan[movable, :2], part.plan[movable, 2] * sizes)
+        gains = np.array([best.gain - objective.gain(objective.joint_pull(before))])
+    changes = {
+        name: Change(gain, stores, solution.sites, group.source[solution.picks])
+        for gain, (name, (solution, _, stores)) in zip(gains, found.items())
+    }
+    if gains[0] < 0.0:
+        changes["same"] = Change(0.0, movable, part.plan[movable, :2], part.picks[movable])
+    return Choices(**changes)

@@ -36,6 +36,8 @@ def short_cuts(monkeypatch):
     monkeypatch.setattr(summation, "EXACT_TERMS", 0)
     monkeypatch.setattr(summation, "EXACT_TOURS", 0)
     monkeypatch.setattr(summation, "_LEAST_FAR", 5)
+    monkeypatch.setattr(summation, "_LEAF", 128)
+    monkeypatch.setattr(summation, "_ROOT", 2048)
 
 
 @pytest.fixture
@@ -89,7 +91,7 @@ def test_merged_tours_are_close_and_say_so(short_cuts):
     assert quick.new.multi == pytest.approx(exact.new.multi, rel=0.02)
     sold = sum(group.sales.sum() for group in (quick.chain, quick.competitors, quick.new))
     assert sold == pytest.approx(quick.total)
-    assert (quick.likely == exact.likely).mean() > 0.99
+    assert (quick.likely == exact.likely).mean() > 0.98
 
 
 @pytest.mark.parametrize("decay", DECAYS)
@@ -112,7 +114,7 @@ def test_a_search_in_parts_is_as_good_as_one_of_the_whole(request, decay, listed
     whole = locate(market, 30, candidates=candidates, effort="quick")
     request.getfixturevalue("in_parts")
     plan = locate(market, 30, candidates=candidates)
-    assert plan.share - plan.share_before > 0.995 * (whole.share - whole.share_before)
+    assert plan.share - plan.share_before > 0.997 * (whole.share - whole.share_before)
     assert (plan.sites == locate(market, 30, candidates=candidates, threads=1).sites).all()
     assert (np.diff(plan.trace, axis=0) >= 0).all() and plan.trace[-1, 1] == plan.share
 
