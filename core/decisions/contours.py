@@ -20,8 +20,8 @@ class Mesh:
 
     def __init__(self, xy: Floats, lone_radius: float) -> None:
         """`lone_radius` is the ground that a point stands for if there is no other."""
-        rows = np.random.default_rng(0).permutation(len(xy))[:MOST_POINTS]
-        self._rows = rows[np.unique(xy[rows] @ (1, 1j), return_index=True)[1]]
+        rows = np.sort(np.random.default_rng(0).permutation(len(xy))[:MOST_POINTS])
+        self._rows = rows[np.sort(np.unique(xy[rows] @ (1, 1j), return_index=True)[1])]
         points = xy[self._rows]
         # An outline goes no further past a point than its neighbours are, so seas stay out.
         if len(points) > 1:
@@ -34,16 +34,17 @@ class Mesh:
         radius = 2 * (np.hypot(*np.ptp(points, axis=0)) + spacing.max())
         guards = centre + radius * np.column_stack([np.cos(turns), np.sin(turns)])
         self._xy = np.vstack([points, guards])
-        self._triangles = Delaunay(self._xy - centre).simplices  # anticlockwise
+        # (3, triangles), anticlockwise
+        self._corners = Delaunay(self._xy - centre).simplices.T.astype(np.intp, order="C")
 
     def below(self, values: Floats, limit: float) -> MultiPolygon:
         """Holds every point whose value is at most `limit`, and no other."""
         values = np.r_[values[self._rows], np.full(_GUARDS, np.inf)]
-        inside = (values <= limit)[self._triangles]
-        mixed = (inside[:, 0] != inside[:, 1]) | (inside[:, 0] != inside[:, 2])
-        if not mixed.any():
+        inside = (values <= limit).take(self._corners)
+        mixed = np.flatnonzero((inside[0] != inside[1]) | (inside[0] != inside[2]))
+        if not len(mixed):
             return MultiPolygon()
-        corners, inside = self._triangles[mixed], inside[mixed]
+        corners, inside = self._corners[:, mixed].T, inside[:, mixed].T
         following, stays = np.roll(corners, -1, axis=1), np.roll(inside, -1, axis=1)
         leaves, enters = inside & ~stays, ~inside & stays
         starts = self._crossings(corners[leaves], following[leaves], values, limit)

@@ -35,6 +35,8 @@ from .charts import round_step
 from .symbols import has_fields, marker, numbers, rule, sample, set_rules, size_by
 from .wording import MINUS, number
 
+SKEWED = 0.15  # of a raster's range, under which nearly all of its cells lie
+
 
 def trade_areas(layer: QgsVectorLayer) -> None:
     """Colour demand by its most likely store, with maps of capture as further named styles."""
@@ -74,13 +76,13 @@ def demand_symbol(layer: QgsVectorLayer, features: list[QgsFeature]) -> QgsSymbo
     else:
         # Dots keep their size on the ground, so that they join up into areas at any scale.
         symbol = marker("circle", palette.RIVAL_AREA, 3.5, width=0)
-        size = f"clamp(1.8, {1500 * _spacing(layer, features):.0f} / coalesce(@map_scale, 1), 9)"
+        size = f"clamp(1.8, {1500 * spacing(layer, features):.0f} / coalesce(@map_scale, 1), 9)"
         size_by(symbol, "buying", numbers(features, "buying"), size)
     return symbol
 
 
-def _spacing(layer: QgsVectorLayer, features: list[QgsFeature]) -> float:
-    """Roughly how many metres lie between neighbouring demand points."""
+def spacing(layer: QgsVectorLayer, features: list[QgsFeature]) -> float:
+    """Roughly how many metres lie between neighbouring features."""
     centres = [feature.geometry().boundingBox().center() for feature in features]
     xy = np.unique([(centre.x(), centre.y()) for centre in centres], axis=0)
     if len(xy) < 2:
@@ -173,7 +175,10 @@ def opportunity(layer: QgsRasterLayer) -> None:
         return
     high = high if high > low else low + 1
     colours = [QColor(colour) for colour in palette.OPPORTUNITY]
-    places = np.linspace(0, 1, len(colours)).tolist()
+    # In a country a few cities tower over the rest, which an even ramp would leave blank.
+    usual = (layer.dataProvider().cumulativeCut(1, 0.0, 0.95)[1] - low) / (high - low)
+    power = math.log(usual) / math.log(0.4) if 0 < usual < SKEWED else 1.0
+    places = (np.linspace(0, 1, len(colours)) ** power).tolist()
     stops = [QgsGradientStop(place, colour) for place, colour in zip(places[1:-1], colours[1:-1])]
     ramp = QgsColorRampShader(
         low, high, QgsGradientColorRamp(colours[0], colours[-1], False, stops)

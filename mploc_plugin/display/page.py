@@ -16,6 +16,7 @@ from .wording import DASH, MINUS, decimals_for, number
 
 # A longer table is folded after this many rows.
 ROWS_SHOWN = 20
+MOST_ROWS = 2_000  # more would only make the file slow to open
 _NUMBER = re.compile(rf"[-+{MINUS}]?\d[\d,.]*%?|{DASH}|")
 _HEAD = Markup(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -71,6 +72,7 @@ def grid(
     header: Sequence[str], rows: Sequence[Sequence[Cell]], total: Sequence[Cell] = ()
 ) -> Markup:
     """A table whose first rows show at once and whose other rows unfold."""
+    omitted, rows = len(rows) - MOST_ROWS, rows[:MOST_ROWS]
     everything = [*rows, total] if total else rows
     columns = [_as_text([row[i] for row in everything]) for i in range(len(header))]
     kinds = [
@@ -91,6 +93,9 @@ def grid(
         more = tr("Show the other {count} rows").format(count=f"{len(lines) - shown:,}")
         rest = tag("table", head, tag("tbody", *lines[shown:]))
         parts.append(tag("details", tag("summary", more), rest))
+    if omitted > 0:
+        text = tr("{count} more rows are left out here. The result layers have them all.")
+        parts.append(tag("p", text.format(count=f"{omitted:,}"), class_="muted"))
     return join(parts)
 
 

@@ -9,20 +9,35 @@ import numpy as np
 from ..i18n import tr
 from . import palette
 from .charts import ticks
+from .crowds import MOST_BADGES, MOST_MARKS, busiest, counted_badges, dots, tight_frame
 from .maps import MapFrame, close_frame, demand_extent, symbol_radius
 from .marks import legend, mark_key, ramp_key, role_names
-from .markup import Markup, tag
+from .markup import Markup, join, tag
 from .summaries import PlanSummary, StoreRow
 from .wording import MINUS, number, percent
 
 # With more stores in view than this, symbols shrink and the overview names none.
 CROWDED = 60
 MOST_CHANGES_NAMED = 12
+MOST_CLOSE_UPS = 3
 _NAME_COLOURS = {"own": palette.OWN_TEXT, "closed": palette.CLOSED, "rival": palette.INK}
 
 
 def capture_map(plan: PlanSummary) -> Markup:
-    frame = MapFrame(plan, np.vstack([demand_extent(plan), _xy(_decided(plan))]))
+    """The whole market, and close-ups of where new stores are too dense to be told apart there."""
+    whole = MapFrame(plan, np.vstack([demand_extent(plan), _xy(_decided(plan))]))
+    figures, sites = (
+        [_capture_figure(plan, whole)],
+        _xy([s for s in plan.stores if s.role == "new"]),
+    )
+    for pile in busiest(whole, sites, MOST_CLOSE_UPS):
+        title = tr("Close-up of the group marked ×{count}").format(count=len(pile))
+        frame = tight_frame(plan, sites[pile])
+        figures += [tag("p", title, class_="muted"), _capture_figure(plan, frame)]
+    return join(figures)
+
+
+def _capture_figure(plan: PlanSummary, frame: MapFrame) -> Markup:
     top, label = scale_end(plan.capture, "%")
     key = ramp_key(tr("The chain's capture:"), palette.CAPTURE, "0%", label)
     old = [store for store in _in_view(plan, frame) if store.role != "new"]
@@ -73,19 +88,28 @@ def store_figure(
     layers, keys = [surface], [key]
     for role, name in role_names().items():
         stores = [store for store in in_view if _symbol(store) == role]
-        tips = [f"{store.label}: {number(store.sales)}" for store in stores]
+        tips = [f"{store.label}: {number(store.sales)}" for store in stores[:MOST_MARKS]]
         if role == "cluster" and plan.clusters_xy is not None:
             radius = 1.2 * symbol_radius(int(frame.holds(plan.clusters_xy).sum()), largest)
             drawn = frame.marks(role, plan.clusters_xy, radius)
         elif role == "new":
-            labels = [store.label for store in plan.stores if store.role == role]
-            drawn = frame.badges(_xy(stores), [labels.index(s.label) + 1 for s in stores], tips)
+            every = (store.label for store in plan.stores if store.role == role)
+            position = {label: place for place, label in enumerate(every, 1)}
+            numbers = [position[store.label] for store in stores]
+            if len(stores) > MOST_BADGES:
+                drawn = counted_badges(frame, _xy(stores), numbers)
+                name = tr("New store, or × how many")
+            else:
+                drawn = frame.badges(_xy(stores), numbers, tips)
+        elif len(stores) > MOST_MARKS:
+            drawn = dots(frame, role, _xy(stores))
         else:
             drawn = frame.marks(role, _xy(stores), _radii(stores, largest), tips)
         if drawn:
             layers.append(drawn)
             keys.insert(0, mark_key(role, name))
-    avoid = frame.spread(_xy([store for store in in_view if store.role == "new"]))
+    sites = _xy([store for store in in_view if store.role == "new"])
+    avoid = frame.place(sites) if len(sites) > MOST_BADGES else frame.spread(sites)
     if plan.clusters_xy is not None and len(in_view) <= CROWDED:
         avoid = np.vstack([avoid, frame.place(plan.clusters_xy)])
     texts = [(text, _NAME_COLOURS[store.role]) for store, text in names]

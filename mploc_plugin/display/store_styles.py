@@ -21,12 +21,15 @@ from qgis.PyQt.QtGui import QColor
 
 from ..i18n import tr
 from . import palette
+from .area_styles import spacing
 from .marks import role_names
-from .symbols import column, has_fields, label, marker, rule, set_labels, set_rules, size_by
+from .symbols import column, has_fields, label, marker, rule, sample, set_labels, set_rules, size_by
 from .wording import MINUS, decimals_for
 
 # How many stores of each kind get a label, so that a city stays as readable as a town.
 MOST_LABELS = 8
+MOST_SITE_LABELS = 20  # more sites are labelled only at scales that leave room between them
+ROOM = 0.012  # metres on the screen
 _CHANGE = f"""if("change_pct" < 0, '{MINUS}', '+') || format_number(abs("change_pct"), 1) || '%'"""
 _CLOSED_RIVAL = """("role" = 'rival' AND "sales" = 0 AND "change_pct" < 0)"""
 
@@ -35,7 +38,10 @@ def sites(layer: QgsVectorLayer) -> None:
     if has_fields(layer, "site", "sales"):
         layer.setRenderer(_counting_renderer())
         name = f"{QgsExpression.quotedString(tr('New'))} || ' ' || \"site\""
-        set_labels(layer, [_new_label(name, "", column(layer, "sales"))])
+        labels = _new_label(name, "", column(layer, "sales"))
+        if layer.featureCount() > MOST_SITE_LABELS:
+            labels.setMinimumScale(spacing(layer, sample(layer)) / ROOM)
+        set_labels(layer, [labels])
 
 
 def stores(layer: QgsVectorLayer, with_new: bool) -> None:

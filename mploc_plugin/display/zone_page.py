@@ -9,6 +9,7 @@ import numpy as np
 
 from ..i18n import tr
 from . import palette
+from .crowds import piles, tight_frame
 from .maps import MapFrame, close_frame
 from .marks import line_key
 from .markup import Markup, join, tag
@@ -20,6 +21,8 @@ from .wording import percent
 DASHES = (None, "6 4")  # primary, secondary
 MOST_IN_FULL = 8  # with more stores, only primary zones are drawn
 MOST_DRAWN = 300
+MOST_ZOOMS = 2
+LEAST_WIDTH = 30  # pixels: a narrower zone hides behind its store's symbol
 
 
 def zone_names(store: StoreZones) -> list[str]:
@@ -70,10 +73,27 @@ def zone_header(store: StoreZones) -> list[str]:
     return [tr("Zone"), reach, tr("Buying power inside"), tr("The store's part of it")]
 
 
+def _view(plan: PlanSummary) -> tuple[MapFrame, Sequence[StoreZones], int]:
+    """The map, its stores, and how many zones of each. In a country it closes in on a group."""
+
+    def zones_for(stores: Sequence[StoreZones]) -> int:
+        return 2 if len(stores) <= MOST_IN_FULL else 1
+
+    drawn = plan.zones[:MOST_DRAWN]
+    frame = close_frame(plan, corners(drawn, zones_for(drawn) - 1))
+    for _ in range(MOST_ZOOMS):
+        widths = [np.ptp(corners([store], 0), axis=0).max() for store in drawn]
+        if not 0 < np.median(widths) * frame.scale < LEAST_WIDTH:
+            break
+        pile = piles(frame.place(np.array([(store.x, store.y) for store in drawn])))[0]
+        drawn = [drawn[i] for i in pile]
+        frame = tight_frame(plan, corners(drawn, zones_for(drawn) - 1))
+    return frame, drawn, zones_for(drawn)
+
+
 def zones_section(plan: PlanSummary) -> Markup:
     stores = plan.zones
-    drawn, count = stores[:MOST_DRAWN], 2 if len(stores) <= MOST_IN_FULL else 1
-    frame = close_frame(plan, corners(drawn, count - 1))
+    frame, drawn, count = _view(plan)
     ground = frame.surface(np.zeros(len(plan.buying)), palette.CAPTURE)
     layers = join([ground, *(outlines(frame, store, count, fill=0.1) for store in drawn)])
     labels = {store.label for store in drawn if store.role != "new"}
@@ -86,7 +106,7 @@ def zones_section(plan: PlanSummary) -> Markup:
         "as far as the longest way from a home in it. The secondary zone includes the primary one."
     )
     if len(drawn) < len(stores):
-        caption += " " + tr("The map has the first {count} stores.").format(count=len(drawn))
+        caption += " " + tr("The map has {count} of the stores.").format(count=len(drawn))
     rows = [[store.label, *row] for store in stores for row in zone_rows(store)]
     table = grid([tr("Store"), *zone_header(stores[0])], rows)
     return section(tr("Trade zones"), caption, figure, table)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import struct
 import threading
 
@@ -149,11 +150,14 @@ class LocalProjection(FlatMap):
     def __init__(self, lonlat: np.ndarray, context: QgsCoordinateTransformContext) -> None:
         plane, self.distortion = choose_map(lonlat)
         super().__init__(plane, context)
-        self.equal_area = FlatMap(Azimuthal(plane.longitude, plane.latitude), context)
         # Set once the demand is read: where it is, and any reason to think that it is misplaced,
         # which would explain why other layers miss it.
         self.footprint = Footprint(np.zeros((1, 2)))
         self.doubt = ""
+
+    @functools.cached_property
+    def equal_area(self) -> FlatMap:
+        return FlatMap(Azimuthal(self.longitude, self.latitude), self.context)
 
     @property
     def radius(self) -> float:
