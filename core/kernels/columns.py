@@ -7,9 +7,22 @@ from typing import Any
 import numpy as np
 
 from ..runtime.arrays import Floats
-from .decay import Law, fade, inverses, law_of, log_decay, scaled_decay
-from .lanes import LANES, inlined, kernel, load, log, minimum, splat, sqrt, store, where, zeros
-from .layout import CHUNK, FACTORED, SQUARE, Blocks, Facilities
+from .decay import Law, fade, inverses, law_of, log_decay, rough_decay, scaled_decay
+from .lanes import (
+    LANES,
+    inlined,
+    kernel,
+    load,
+    log,
+    minimum,
+    singles,
+    splat,
+    sqrt,
+    store,
+    where,
+    zeros,
+)
+from .layout import CHUNK, FACTORED, ROUGH, SQUARE, Blocks, Facilities
 
 
 @inlined
@@ -130,10 +143,14 @@ def fill_columns(
                     multi += (tours + others) * (faded * scale2 * size)
                 else:
                     single += scaled_decay(law, trip, scale1) * size
-                    for c in range(m):
+                    way, shift, rough = singles(r), singles(scale2), singles(tours)
+                    for c in range(m if law[0] == ROUGH else 0):
+                        tour = way + entry(legs, j, c) + singles(load(home, c, first))
+                        rough += rough_decay(law, tour, shift, 0.0) * entry(stops, 2, c)
+                    for c in range(0 if law[0] == ROUGH else m):
                         trip = r + entry(legs, j, c) + load(home, c, first)
                         tours += scaled_decay(law, trip, scale2) * entry(stops, 2, c)
-                    multi += tours * size
+                    multi += (tours + rough) * size
             if logs:
                 single = _logarithm(single, scale1 if law[0] > FACTORED else splat(0.0))
                 multi = _logarithm(multi, scale2 if law[0] > FACTORED else splat(0.0))

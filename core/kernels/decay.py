@@ -42,10 +42,16 @@ def inverses(a: Any, b: Any) -> tuple[Any, Any]:
 
 
 @inlined
+def rough_decay(law: Law, trip: Any, log_scale: Any, order: float) -> Any:
+    """In ROUGH mode, `scaled_decay` over trip^`order`, in the precision of `trip`."""
+    return rough_power(trip, -order - law[1], log_scale)
+
+
+@inlined
 def scaled_decay(law: Law, trip: Any, log_scale: Any) -> Any:
     """f(trip) · exp(`log_scale`), in the modes that work in logarithms."""
     if law[0] == ROUGH:
-        return rough_power(trip, -law[1], log_scale)
+        return rough_decay(law, trip, log_scale, 0.0)
     return exp(minimum(log_decay(law, trip) + log_scale, LARGEST_LOG))
 
 

@@ -93,22 +93,30 @@ def _fitted(function: Any, degree: int, low: float, high: float) -> list[float]:
     return [float(term) for term in series.convert(kind=Polynomial).coef]
 
 
-_LOG2 = _fitted(lambda x: np.log2(1.0 + x), 7, math.sqrt(0.5) - 1.0, math.sqrt(2.0) - 1.0)
-_EXP2 = _fitted(np.exp2, 5, -0.5, 0.5)
+_LOG2 = _fitted(lambda x: np.log2(1.0 + x), 6, math.sqrt(0.5) - 1.0, math.sqrt(2.0) - 1.0)
+_EXP2 = _fitted(np.exp2, 4, -0.5, 0.5)
+
+
+@intrinsic
+def singles(_typing: Any, vector: Any) -> Any:
+    """In single precision, in which arithmetic with it and plain numbers then stays."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return widen(context, builder, values[0], vector, signature.return_type)
+
+    return Lanes(types.float32)(vector), emit
 
 
 @intrinsic
 def rough_power(_typing: Any, base: Any, exponent: Any, log_factor: Any) -> Any:
-    """base^exponent · exp(log_factor) within 1e-5, kept between 2^-120 and 2^120.
+    """base^exponent · exp(log_factor) within 2e-5, kept between 2^-120 and 2^80.
 
     In single precision it takes a quarter of the instructions that `log` and `exp` do.
     """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        singles = Lanes(types.float32)
-        x, power, shift = (
-            widen(context, builder, *o, singles) for o in zip(values, signature.args)
-        )
+        narrow = Lanes(types.float32)
+        x, power, shift = (widen(context, builder, *o, narrow) for o in zip(values, signature.args))
         root_half, rounder = _constant(_HALF_WORDS, 0x3F3504F3), 1.5 * 2.0**23
         bits = builder.sub(builder.bitcast(x, _HALF_WORDS), root_half)
         twos = builder.sitofp(builder.ashr(bits, _constant(_HALF_WORDS, 23)), _SINGLES)
@@ -118,12 +126,13 @@ def rough_power(_typing: Any, base: Any, exponent: Any, log_factor: Any) -> Any:
         y = _fma(
             builder, _polynomial(builder, rest, _LOG2), power, _fma(builder, twos, power, shift)
         )
-        for sign, limit in (("<", _constant(_SINGLES, 120.0)), (">", _constant(_SINGLES, -120.0))):
+        for sign, limit in (("<", _constant(_SINGLES, 80.0)), (">", _constant(_SINGLES, -120.0))):
             y = builder.select(builder.fcmp_ordered(sign, y, limit), y, limit)
         shifted = builder.fadd(y, _constant(_SINGLES, rounder))
         rest = builder.fsub(y, builder.fsub(shifted, _constant(_SINGLES, rounder)))
         series = builder.bitcast(_polynomial(builder, rest, _EXP2), _HALF_WORDS)
         whole = builder.shl(builder.bitcast(shifted, _HALF_WORDS), _constant(_HALF_WORDS, 23))
-        return builder.fpext(builder.bitcast(builder.add(series, whole), _SINGLES), _DOUBLES)
+        result = builder.bitcast(builder.add(series, whole), _SINGLES)
+        return widen(context, builder, result, narrow, base)
 
-    return Lanes(types.float64)(base, exponent, log_factor), emit
+    return base(base, exponent, log_factor), emit

@@ -13,7 +13,7 @@ COMPILED = not __name__.endswith("_numpy.lanes")
 
 if COMPILED or TYPE_CHECKING:
     from .compiling import kernel
-    from .elementary import exp, log, rough_power, sqrt
+    from .elementary import exp, log, rough_power, singles, sqrt
     from .linking import helper, inlined, remote
     from .memory import zeros
     from .simd import LANES, load, maximum, minimum, splat, store, total, where
@@ -47,8 +47,10 @@ else:
     def log(vector: Any) -> Any:
         return np.log(np.maximum(vector, 1e-308))
 
+    singles = splat
+
     def rough_power(base: Any, exponent: float, log_factor: Any) -> Any:
-        return np.exp(np.minimum(log(base) * exponent + log_factor, 80.0))
+        return np.exp(np.minimum(log(base) * exponent + log_factor, 55.0))
 
 
 __all__ = [
@@ -64,6 +66,7 @@ __all__ = [
     "minimum",
     "remote",
     "rough_power",
+    "singles",
     "splat",
     "sqrt",
     "store",

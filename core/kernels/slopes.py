@@ -9,9 +9,22 @@ import numpy as np
 from ..runtime.arrays import Floats, Indices, Singles
 from .choice import value_and_slope
 from .columns import entry, find_home, home_space, square_distance
-from .decay import Law, fade, fall, inverses, law_of, scaled_decay
-from .lanes import LANES, inlined, kernel, load, maximum, splat, sqrt, store, total, where, zeros
-from .layout import FACTORED, SQUARE, Blocks
+from .decay import Law, fade, fall, inverses, law_of, rough_decay, scaled_decay
+from .lanes import (
+    LANES,
+    inlined,
+    kernel,
+    load,
+    maximum,
+    singles,
+    splat,
+    sqrt,
+    store,
+    total,
+    where,
+    zeros,
+)
+from .layout import FACTORED, ROUGH, SQUARE, Blocks
 from .picks import tabled
 
 # Vectors kept for each store: six from the forward pass over a block, then five running sums.
@@ -82,6 +95,33 @@ def _general(
         if c == near:
             cone = term
     return pull, falls, along_x, along_y, cone
+
+
+@inlined
+def _rough(
+    blocks: Blocks,
+    law: Law,
+    r: Any,
+    scale: Any,
+    legs: Floats,
+    j: int,
+    near: int,
+    home: Floats,
+    first: int,
+) -> tuple[Any, Any, Any, Any, Any]:
+    """As `_general`, with all of the loop in single precision."""
+    way, shift, zero = singles(r + 1e-15), singles(scale), splat(0.0)  # no tour is of length 0
+    pull = falls = along_x = along_y = cone = singles(zero)
+    for c in range(blocks.clusters.shape[1]):
+        trip = way + entry(legs, j, 3 * c) + singles(load(home, c, first))
+        term = rough_decay(law, trip, shift, 1.0) * entry(blocks.clusters, 2, c)
+        pull += term * trip
+        falls += term
+        along_x += term * entry(legs, j, 3 * c + 1)
+        along_y += term * entry(legs, j, 3 * c + 2)
+        if c == near:
+            cone = term
+    return pull + zero, falls + zero, along_x + zero, along_y + zero, cone + zero
 
 
 @inlined
@@ -169,7 +209,11 @@ def gain_and_slopes(
             else:
                 single = scaled_decay(law, r + r, scale1) * size
                 single_fall, factor = single * fall(law, r + r) * 2.0, splat(size)
-                if m:
+                if m and law[0] == ROUGH:
+                    pull, falls, along_x, along_y, cone = _rough(
+                        blocks, law, r, scale2, legs, j, near, home, first
+                    )
+                elif m:
                     pull, falls, along_x, along_y, cone = _general(
                         blocks, law, r, scale2, legs, j, near, home, first
                     )

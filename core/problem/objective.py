@@ -58,8 +58,9 @@ class Objective:
     def roughly(self) -> Objective:
         """With powers in single precision, for straight lines. Itself, if that saves nothing."""
         laws = self.blocks.laws.copy()
-        # A rival on top of a demand point pulls beyond that range.
-        if POWER not in laws[:, 0] or self.log_present.max() > 200.0:
+        # A rival on top of a demand point pulls beyond its range, and so can extreme units.
+        extreme = self.log_present.max() > 60.0 or self.blocks.clusters[2].max(initial=0.0) > 1e12
+        if extreme or POWER not in laws[:, 0]:
             return self
         laws[laws[:, 0] == POWER, 0] = ROUGH
         rough = copy.copy(self)

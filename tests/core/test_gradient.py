@@ -69,3 +69,19 @@ def test_held_stores_count_as_if_they_moved_too(either_path, decay):
     alone = slopes(market, sites[:1], SIZES[:1], place_at(sites[1:], SIZES[1:]))
     assert alone[0] == pytest.approx(together[0])
     assert alone[1][0] == pytest.approx(together[1][0])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_single_precision_powers_are_close(either_path, seed):
+    market = random_market(seed, ("power", 0.5 + 0.6 * seed), multipurpose=0.2 * seed)
+    sites = np.random.default_rng(seed + 99).uniform(0, 10, (3, 2))
+    nearest = np.zeros((3, 2), np.int64)
+    with Control() as control:
+        exact = Objective.of(market, control)
+    results = []
+    for objective in (exact, exact.roughly()):
+        out, kernel = np.empty((3, 5)), objective.pulls.kernels.slopes.gain_and_slopes
+        gain = kernel(objective.blocks, sites, SIZES, NO_MATRIX, nearest, out, NO_TABLE)
+        results.append(np.r_[gain, out[:, 2:4].ravel(), objective.columns(place_at(sites)).ravel()])
+    assert exact.roughly() is not exact
+    assert results[1] == pytest.approx(results[0], rel=5e-5)
