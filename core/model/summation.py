@@ -25,7 +25,7 @@ _LEAF, _ROOT, _TOUR_LEAF = 2048, 131_072, 128  # demand points in a patch
 _NEGLIGIBLE = 1e-9, 1e-6
 _LEAST_FAR = 250  # fewer stores than this do not repay a grid
 _STEEPEST = 6.0  # λ beyond which a power is too steep to interpolate
-_MERGING, _FEW = Opening(angle=0.5), 200  # so few stores are not merged
+_MERGING, _WARILY, _FEW = Opening(0.5), Opening(0.2), 1000  # few stores have larger errors each
 _SINGLE, _TOURS, _BOTH = slice(0, 1), slice(1, 2), slice(0, 2)
 
 
@@ -110,7 +110,8 @@ class Summation:
                 Hierarchy(stops[:2].T, stops[2]),
                 cKDTree(self._stores.sites[:, :2]),
             )
-            yield from (partial(_merged_tours, law, *piece, *trees) for piece in pieces(_TOUR_LEAF))
+            size = _TOUR_LEAF * (1 if len(self.live) > 10 * _FEW else 4)
+            yield from (partial(_merged_tours, law, *piece, *trees) for piece in pieces(size))
 
     def _within_reach(
         self, law: Law, ends: list[tuple[Floats, cKDTree, float]], points: Indices, place: Floats
@@ -174,9 +175,9 @@ def _merged_tours(
     law: Law, points: Indices, place: Floats, stores: Hierarchy, clusters: Hierarchy, index: cKDTree
 ) -> Patch:
     """Power decay, multipurpose trips: far stores act as one, and so do far clusters."""
-    foci, few = place[:2, ::4].T, stores.n <= _FEW
+    foci, rule = place[:2, :: 1 + len(points) // 48].T, _MERGING if stores.n > _FEW else _WARILY
     nearest = index.data[np.unique(index.query(place[:2].T)[1])]  # may be likeliest, so stay whole
-    cells = np.arange(stores.n) if few else stores.seen_from(np.vstack([foci, nearest]), _MERGING)
+    cells = stores.seen_from(np.vstack([foci, nearest]), rule)
     sites, stops = stores.cells[cells], clusters.cells[clusters.seen_from(foci, _MERGING)]
     pulls, merged = (
         Pulls([place], [law], stops[:, [0, 1, 3]].T),

@@ -164,6 +164,6 @@ class Aggregation:
         view = self._objective(parts, stops).roughly()
         if opened is None or not len(opened):
             return view
-        if len(opened) > _FEW_STORES:
+        if len(opened) * (1 + view.pulls.m // 4) > _FEW_STORES:
             opened = thinned(Hierarchy(opened[:, :2], opened[:, 2]), angle, 2.0 * reach)
         return view.beside(view.joint_pull(place_at(opened[:, :2], opened[:, 2]))).roughly()

@@ -88,7 +88,7 @@ def test_merged_tours_are_close_and_say_so(short_cuts):
     assert "merged" in quick.notes[0] and not exact.notes
     assert quick.share == pytest.approx(exact.share, rel=2e-3)
     assert quick.competitors.single == pytest.approx(exact.competitors.single, rel=1e-7)
-    assert quick.new.multi == pytest.approx(exact.new.multi, rel=0.02)
+    assert quick.new.multi == pytest.approx(exact.new.multi, rel=0.05)
     sold = sum(group.sales.sum() for group in (quick.chain, quick.competitors, quick.new))
     assert sold == pytest.approx(quick.total)
     assert (quick.likely == exact.likely).mean() > 0.98
