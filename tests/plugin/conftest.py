@@ -10,6 +10,7 @@ from qgis.core import (
     QgsApplication,
     QgsFeature,
     QgsGeometry,
+    QgsLayerTreeModel,
     QgsPointXY,
     QgsProcessingContext,
     QgsProcessingException,
@@ -17,6 +18,7 @@ from qgis.core import (
     QgsProject,
     QgsVectorLayer,
 )
+from qgis.gui import QgsLayerTreeView
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QMetaType, QVariant
 
@@ -35,6 +37,24 @@ def _no_layer_outlives_qgis(qgis_app):
         holds_files = type(item) in (QgsVectorLayer, QgsProcessingContext)
         if holds_files and not sip.isdeleted(item) and sip.ispyowned(item):
             sip.delete(item)
+
+
+@pytest.fixture(autouse=True)
+def _layers_panel(qgis_iface, monkeypatch):
+    """Newer Processing loads results through the Layers panel, which pytest-qgis leaves out."""
+    made = []
+
+    def panel():
+        if not made:
+            view = QgsLayerTreeView()
+            view.setModel(QgsLayerTreeModel(QgsProject.instance().layerTreeRoot(), view))
+            made.append(view)
+        return made[0]
+
+    monkeypatch.setattr(qgis_iface, "layerTreeView", panel, raising=False)
+    yield
+    for view in made:
+        sip.delete(view)
 
 
 @pytest.fixture
