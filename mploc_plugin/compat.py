@@ -7,8 +7,16 @@ from collections.abc import Iterator
 from typing import Any
 
 from osgeo import gdal, ogr, osr
-from qgis.core import Qgis, QgsField
+from qgis.core import Qgis, QgsField, QgsMapLayerProxyModel
 from qgis.PyQt.QtCore import QMetaType, QVariant
+
+_HAS_LAYER_FILTER = hasattr(Qgis, "LayerFilter")  # from 3.34
+LayerFilter = Qgis.LayerFilter if _HAS_LAYER_FILTER else QgsMapLayerProxyModel.Filter
+
+
+def layer_filters(kinds: Any) -> Any:
+    """`LayerFilter`s in the type that picks the current form of `setFilters`."""
+    return Qgis.LayerFilters(kinds) if _HAS_LAYER_FILTER else kinds
 
 
 def new_field(name: str, kind: Any) -> QgsField:

@@ -22,6 +22,26 @@ checkVersion=false
 """
 
 
+def start_desktop(folder: Path, script: Path, seconds: float) -> subprocess.CompletedProcess[str]:
+    """Run a script in the desktop, with a profile in `folder`, until it exits."""
+    profile = folder / "profiles" / "default" / "QGIS"
+    profile.mkdir(parents=True, exist_ok=True)
+    (profile / "QGIS3.ini").write_text(SETTINGS)
+    environment = {
+        **os.environ,
+        "QT_QPA_PLATFORM": "xcb",
+        "PYTHONPATH": sysconfig.get_path("purelib"),  # for numba, if this Python has it
+        "XDG_CACHE_HOME": str(folder / "cache"),
+        "MPLOC_DESKTOP_FOLDER": str(folder),
+    }
+    environment.pop("QGIS_CUSTOM_CONFIG_PATH", None)
+    # The limit is inside xvfb-run, which then still removes its screen.
+    command = ["xvfb-run", "-a", "-s", "-screen 0 1366x860x24 -dpi 96", "timeout", str(seconds)]
+    command += ["qgis", "--nologo", "--noversioncheck", "--profiles-path", str(folder)]
+    command += ["--code", str(script)]
+    return subprocess.run(command, env=environment, cwd=folder, capture_output=True, text=True)
+
+
 def run_desktop(folder: Path, case: dict[str, Any], seconds: float = 600) -> dict[str, Any]:
     """Leave report.html, and a picture of each step, in `folder`.
 
@@ -29,23 +49,9 @@ def run_desktop(folder: Path, case: dict[str, Any], seconds: float = 600) -> dic
     a project stores them, but with layers by name. case["tools"] maps further algorithms to
     run to parameters beyond the dialog's. Returns what desktop_session.py saw.
     """
-    profile = folder / "profiles" / "default" / "QGIS"
-    profile.mkdir(parents=True)
-    (profile / "QGIS3.ini").write_text(SETTINGS)
     build_zip(folder / "mploc_plugin.zip")
     (folder / "case.json").write_text(json.dumps(case))
-    environment = {
-        **os.environ,
-        "QT_QPA_PLATFORM": "xcb",
-        "PYTHONPATH": sysconfig.get_path("purelib"),  # for numba, if this Python has it
-        "MPLOC_DESKTOP_FOLDER": str(folder),
-    }
-    environment.pop("QGIS_CUSTOM_CONFIG_PATH", None)
-    # The limit is inside xvfb-run, which then still removes its screen.
-    command = ["xvfb-run", "-a", "-s", "-screen 0 1366x860x24 -dpi 96", "timeout", str(seconds)]
-    command += ["qgis", "--nologo", "--noversioncheck", "--profiles-path", str(folder)]
-    command += ["--code", str(Path(__file__).with_name("desktop_session.py"))]
-    done = subprocess.run(command, env=environment, cwd=folder, capture_output=True, text=True)
+    done = start_desktop(folder, Path(__file__).with_name("desktop_session.py"), seconds)
     seen = folder / "seen.json"
     if done.returncode or not seen.exists():
         raise RuntimeError(f"QGIS ended with code {done.returncode}:\n{done.stderr[-4000:]}")

@@ -6,7 +6,6 @@ from typing import Any
 
 from qgis.core import (
     QgsExpression,
-    QgsMapLayerProxyModel,
     QgsProcessingFeatureSourceDefinition,
     QgsProject,
     QgsVectorLayer,
@@ -15,14 +14,14 @@ from qgis.gui import QgsFieldComboBox, QgsFieldExpressionWidget, QgsMapLayerComb
 from qgis.PyQt.QtCore import pyqtSignal, pyqtSlot
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox
 
+from ..compat import LayerFilter, layer_filters
 from ..i18n import tr
 from .inputs import Input, NotRestored, plain_label, shrinkable
 from .previews import preview
 
-_Filter = QgsMapLayerProxyModel.Filter
-PLACES = _Filter.PointLayer | _Filter.PolygonLayer | _Filter.NoGeometry
-RASTERS, MAPS = _Filter.RasterLayer, _Filter.RasterLayer | _Filter.HasGeometry
-POLYGONS, LINES, TABLES = _Filter.PolygonLayer, _Filter.LineLayer, _Filter.VectorLayer
+PLACES = LayerFilter.PointLayer | LayerFilter.PolygonLayer | LayerFilter.NoGeometry
+RASTERS, MAPS = LayerFilter.RasterLayer, LayerFilter.RasterLayer | LayerFilter.HasGeometry
+POLYGONS, LINES, TABLES = LayerFilter.PolygonLayer, LayerFilter.LineLayer, LayerFilter.VectorLayer
 # A field with more values than this is no brand column; an expression still reaches the rest.
 MOST_VALUES = 2000
 
@@ -40,7 +39,7 @@ class LayerInput(Input):
         self._tables: list[QgsVectorLayer] = []
         self._companions: list[QgsVectorLayer] = []
         self._with_tags = kinds == PLACES
-        self.combo.setFilters(kinds)
+        self.combo.setFilters(layer_filters(kinds))
         self.combo.setAllowEmptyLayer(True, empty)
         self.combo.setCurrentIndex(0)
         self.combo.layerChanged.connect(self._follow_layer)

@@ -54,7 +54,7 @@ def test_new_york_from_the_zip_to_styled_layers(shared, tmp_path):
     ]
     assert "Key Food" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert seen["tools"]["locate"]["SHARE"] == pytest.approx(seen["results"]["SHARE"])
-    assert (tmp_path / "opportunity.html").exists()
+    assert seen["tools"]["opportunity"]["BEST_GAIN"] > 0
     assert "numba" not in seen["news"]
     assert seen["warnings"] == []
     assert not seen["left_behind"]

@@ -63,7 +63,7 @@ def test_what_kills_qgis_but_not_its_python_does_so_once(on_disk, tmp_path):
     [
         ("scipy", "raise ModuleNotFoundError(name='scipy')", "SciPy 1.9 or later, which is not"),
         ("shapely", "__version__ = '1.7.1'", "shapely 1.8 or later, and found 1.7.1"),
-        ("shapely", "raise OSError('no GEOS')", "fails to load (OSError: no GEOS)"),
+        ("scipy", "raise OSError('no BLAS')", "fails to load (OSError: no BLAS)"),
     ],
 )
 def test_the_installed_plugin_says_what_to_install(qgis_process, tmp_path, package, source, words):

@@ -82,6 +82,15 @@ def test_the_only_program_started_is_the_trial_of_compiled_code(files):
     assert found == [f"{PACKAGE}/core/runtime/trial.py"]
 
 
+def test_qgis_is_used_only_in_ways_that_version_4_keeps(files):
+    gone = re.compile(
+        rb"processing\.(gui|tools|core)\b|QVariant\.(?!Type\b)[A-Z]|QRegExp\b|QDesktopWidget"
+        rb"|\bQt\.[A-Z]\w*\b(?!\.)"  # an enum's member without the enum's name
+    )
+    found = {name: match[0] for name, content in files.items() if (match := gone.search(content))}
+    assert found == {}
+
+
 def test_a_checkout_whose_links_are_plain_files_gives_the_same_bytes(archive, tmp_path):
     root = tmp_path / "checkout"
     shutil.copytree(ROOT / PACKAGE, root / PACKAGE, ignore=shutil.ignore_patterns(*LINKED))
