@@ -2,7 +2,7 @@
 PYTHON := .venv/bin/python
 export QT_QPA_PLATFORM := offscreen
 
-.PHONY: help setup demo test test-core lint zip install wheel images bench bench-proof study
+.PHONY: help setup demo test test-core lint zip install wheel images bench bench-proof bench-forecast study
 .NOTPARALLEL:
 
 help:  ## list the targets
@@ -44,6 +44,9 @@ images: setup  ## remake the screenshots in docs/images/
 
 bench: setup  ## time the search against the paper's method
 	$(PYTHON) -m benchmarks.run $(ARGS)
+
+bench-forecast: setup  ## measure forecasts against real sales
+	$(PYTHON) -m benchmarks.forecast
 
 bench-proof: setup  ## measure the gaps of the bounds
 	$(PYTHON) -m benchmarks.proof $(ARGS)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from .algorithms.backtest import Backtest
 from .algorithms.calibrate import Calibrate
 from .algorithms.check_data import CheckData
 from .algorithms.evaluate import Evaluate
@@ -11,7 +12,7 @@ from .algorithms.restructure import Restructure
 from .algorithms.sweep import Sweep
 from .provider_base import ProviderBase
 
-ALGORITHMS = (Locate, CheckData, Evaluate, Opportunity, Sweep, Restructure, Calibrate)
+ALGORITHMS = (Locate, CheckData, Evaluate, Opportunity, Sweep, Restructure, Calibrate, Backtest)
 
 
 class MplocProvider(ProviderBase):

@@ -24,7 +24,6 @@ from .fitting import Options, calibrate
 from .observations import Sales, Visits
 from .predictions import FlowModel, SalesModel, VisitModel
 from .result import Calibration
-from .segments import demand_of
 from .terms import Factors
 
 FEWEST_SALES = 3
@@ -109,10 +108,11 @@ def fit_visits(
     """Fit the model to `visits` (demand points, stores): the chain's stores, then the competitors.
 
     A store whose visits were not recorded has NaN; loyalty cards may leave out the competitors.
+    Rows run through all segments of demand, in order.
     The stores' weights in `market` are their sizes. Its decay and λ are ignored, and its π is
     used only if the data cannot identify π.
     """
-    demand, own = demand_of(market), len(market.own)
+    demand, own = market.all_demand, len(market.own)
     counts = for_all_stores(visits, (len(demand),), market, "Visits")
     shape, seen, notes = counts.shape, ~np.isnan(counts).all(axis=0), []
     counts = amounts(np.where(seen, counts, 0).ravel(), counts.size, "Visits").reshape(shape)
@@ -146,6 +146,8 @@ def fit_visits(
     known = np.bincount(pairs[1], minlength=len(seen)) > 0
     data = _visits(origin, pairs[1], counts[pairs], known, people[places])
     notes += _count_notes(counts)
+    if any(part.outside.any() for part in model.parts):
+        notes.append("Visits show only the choice among stores, so the outside option has no say.")
     return calibrate(data, model, options, lambda fitted: _placed(fitted, shape, pairs), notes)
 
 
@@ -183,7 +185,7 @@ def fit_sales(
     jobs = folds, seed, threads, executor, progress, cancelled
     more = fit_segments, outside_share, local_spending
     options = Options(decay, size_exponent, multipurpose, *jobs, *more)
-    model = SalesModel(market, demand_of(market).weight > 0, factors, options.check)
+    model = SalesModel(market, market.all_demand.weight > 0, factors, options.check)
     reached = np.any([part.possible.any(axis=1) for part in model.segments.values()], axis=0)
     for wrong, fault in (
         (known & ~(np.isfinite(values) & (values > 0)), "are not above 0 and finite"),

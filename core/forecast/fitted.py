@@ -20,7 +20,7 @@ from .bands import Bands
 from .history import History
 from .parameters import LAM, MOST_OUTSIDE, SEGMENTS, Values
 from .predictions import stores_of
-from .segments import log_outside_for, log_total, market_of, parts_of
+from .segments import market_of, outside_for, parts_of
 from .terms import VALUE, Factors, Term, columns, keys, like_the_chain, typed_terms
 
 WILDEST_DRAW = 3.0  # in logarithms: a vague value is not drawn beyond what any market can mean
@@ -97,29 +97,31 @@ class FittedModel:
                 f"The model was fitted to {len(self.buying)} segment(s) of demand, but this "
                 f"market has {len(parts)}. Give the same segments, or fit again."
             )
-        stores = stores_of(market)
-        for name in self.attributes.keys() - stores.attributes.keys():
+        for name in self.attributes.keys() - {
+            *market.own.attributes,
+            *market.competitors.attributes,
+        }:
             raise InputError(f"The model needs the attribute {name!r}, which no store has.")
         if values.pi and not market.stops.weight.any():
             raise InputError("The model has multipurpose trips: give the clusters of its fit.")
         if not fitted:
             values = values._replace(weights=np.ones(len(parts)), lam_factors=np.ones(len(parts)))
-        stores, own = self.stores(stores), np.arange(len(stores)) < len(market.own)
+        stores = {
+            "competitors": self.stores(market.competitors),
+            "chain": None if market.chain is None else self.stores(market.chain),
+        }
         for index, part in enumerate(parts):
             demand, (decay, lam, pi) = part.market.demand, part.behaviour(values, index)
-            plain = part.market.replace(decay=decay, lam=lam, multipurpose=pi)
+            alone = part.market.replace(decay=decay, lam=lam, multipurpose=pi, **stores)
             outside: Any = part.outside
             if not outside.any() and index < len(self.outside):
                 outside = self.outside[index]
-            elif not outside.any() and values.outside_share:  # a draw
-                totals = log_total(plain, stores)
-                outside = np.exp(log_outside_for(values.outside_share, totals, demand.weight))
+            elif not outside.any() and values.outside_share:
+                outside = outside_for(values.outside_share, alone)
             spends = values.weights[index] * self.history.local_factors(demand.xy)
             demand = demand.with_weight(demand.weight * spends * (self.scale or 1.0))
-            parts[index] = part._replace(market=plain.replace(demand=demand), outside=outside)
-        chain = None if market.chain is None else self.stores(market.chain)
-        rivals = market.competitors.with_weight(stores.weight[~own])
-        return market_of(parts, chain=chain, competitors=rivals)
+            parts[index] = part._replace(market=alone.replace(demand=demand), outside=outside)
+        return market_of(parts)
 
     def stores(self, stores: Points) -> Points:
         """With attractiveness in place of size, by the attributes as they are."""
@@ -162,7 +164,7 @@ class FittedModel:
         before = np.r_[result.chain.before, result.competitors.before]
         after = np.r_[result.chain.sales, result.competitors.sales]
         real = self.real_sales(stores_of(market))
-        before, after = anchored(real, before, after)
+        before, after = anchors(real, before) * [before, after]
         lost = float((before - after)[: len(market.own)].sum())
         sales = result.new.sales
         return Forecast(sales, *self.band(sales, new), before, after, ~np.isnan(real), lost)
@@ -180,8 +182,13 @@ class FittedModel:
                     f"The model has no factor for {len(new):,} value(s) of “{name}”, such as "
                     f"“{min(new)}”. They count as average."
                 )
-        if any(part.outside.any() for part in parts) and self.values.outside_share:
+        given = any(part.outside.any() for part in parts)
+        if given and self.values.outside_share:
             notes.append("The outside option that is given replaces the fitted one.")
+        elif self.outside and not (given or any(self.outside)):
+            notes.append("The fit had an outside option for each demand point: give it here too.")
+        elif given and self.scale is not None and not self.outside:
+            notes.append("The fit had no outside option, so with one all sales come out too low.")
         if self.scale is not None:
             ratio = sum(part.market.demand.weight.sum() for part in parts) / sum(self.buying)
             if not 1 / OTHER_DEMAND < ratio < OTHER_DEMAND:
@@ -227,8 +234,6 @@ class FittedModel:
         return replace(self, theta=theta, outside=() if self.values.outside_share else self.outside)
 
 
-def anchored(real: Floats, before: Floats, after: Floats) -> tuple[Floats, Floats]:
-    """Modelled sales, scaled so that `before` is the `real` sales wherever those are known."""
-    known = ~np.isnan(real)
-    change = np.divide(after, before, out=np.ones(len(real)), where=before > 0)
-    return np.where(known, real, before), np.where(known, real * change, after)
+def anchors(real: Floats, modelled: Floats) -> Floats:
+    """The factors that make today's `modelled` sales the `real` ones; 1 where those are unknown."""
+    return np.divide(real, modelled, out=np.ones(len(real)), where=~np.isnan(real) & (modelled > 0))

@@ -35,13 +35,13 @@ class History(NamedTuple):
     def find(self, stores: Points, brand: str | None) -> Indices:
         """Which of these stores each of `stores` is, or -1.
 
-        With ids on both sides, it has the same id and is not far off. Otherwise it is on the same
-        spot and of the same `brand`; stores that share a spot pair off by size, then in order.
+        If both sides use the same ids, it has its id and is not far off. Otherwise it is on the
+        same spot and of the same `brand`. Stores that share a spot pair off by size, then in order.
         """
         old, found = self.stores, np.full(len(stores), -1, np.int64)
         if not len(old) or not len(stores):
             return found
-        named = old.ids is not None and stores.ids is not None
+        named = bool(set(old.ids or ()) & set(stores.ids or ()))
         if named:
             then, now = np.array(old.ids), np.array(stores.ids)
         else:

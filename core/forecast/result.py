@@ -144,7 +144,10 @@ def _model(experiment: Experiment, decay: str, whole: Trial) -> FittedModel:
         modelled = np.exp(np.where(data.known, whole.forecast, np.nan))
         history = History(model.stores, data.by_store, whole.fitted.copy(), modelled, reach)
     covariance = found.covariance * found.overdispersion
-    given = [float(p.outside[0]) if not np.ptp(p.outside) else 0.0 for p in model.parts]
+    outside = whole.outside
+    if isinstance(data, Sales) and any(part.outside.any() for part in model.parts):
+        # Pulls for each demand point belong to the market, which must bring them again.
+        outside = tuple(0.0 if np.ptp(p.outside) else float(p.outside[0]) for p in model.parts)
     return FittedModel(
         decay,
         found.theta,
@@ -152,7 +155,7 @@ def _model(experiment: Experiment, decay: str, whole: Trial) -> FittedModel:
         tuple(model.design.terms),
         model.design.brand,
         scale=whole.scale if isinstance(data, Sales) else None,
-        outside=whole.outside or (tuple(given) if any(given) and isinstance(data, Sales) else ()),
+        outside=outside,
         buying=tuple(float(part.market.demand.weight.sum()) for part in model.parts) or (0.0,),
         bands=None,
         history=history,

@@ -12,10 +12,11 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..model.choice import chance
-from ..model.decay import log_sum
 from ..model.market import Market
-from ..model.points import Points, joined
+from ..model.points import Points
+from ..model.segment import Segment
 from ..runtime.arrays import Flags, Floats, Indices
+from ..runtime.control import Control
 from .parameters import Values
 
 TERMS_AT_ONCE = 20_000_000
@@ -42,20 +43,40 @@ class Part(NamedTuple):
 
 
 def parts_of(market: Market) -> list[Part]:
-    areas = market.all_segments[0]._areas()
-    return [Part(market.replace(area=areas), "the demand", np.zeros(len(market.demand)))]
+    parts = []
+    for index, (whole, given) in enumerate(zip(market.all_segments, (None, *market.segments))):
+        alone = market.replace(
+            demand=whole.demand,
+            decay=whole.decay,
+            lam=whole.lam,
+            multipurpose=whole.multipurpose,
+            area=whole._areas(),
+            costs=whole.costs,
+            outside=0.0,
+            segments=(),
+        )
+        outside = np.broadcast_to(whole.outside, len(whole.demand))
+        own = () if given is None else (given.lam is not None, given.multipurpose is not None)
+        parts.append(Part(alone, whole.name or f"segment {index}", outside, *own))
+    return parts
 
 
-def demand_of(market: Market) -> Points:
-    """The demand points of all segments, in order."""
-    return joined(*(part.market.demand for part in parts_of(market)))
-
-
-def market_of(parts: Sequence[Part], **stores: Points | None) -> Market:
-    """The segments put together again, with other `stores`."""
-    if np.any(parts[0].outside):
-        raise NotImplementedError
-    return parts[0].market.replace(**stores)
+def market_of(parts: Sequence[Part]) -> Market:
+    """The segments put together again, among the stores of the first."""
+    segments = [
+        Segment(
+            one.demand,
+            one.decay,
+            one.lam,
+            one.multipurpose,
+            one.area,
+            "straight" if one.costs is None else one.costs,
+            outside,
+            name,
+        )
+        for one, name, outside, *_ in parts[1:]
+    ]
+    return parts[0].market.replace(outside=parts[0].outside, segments=segments)
 
 
 def kept(log_total: Floats, log_outside: Floats | float) -> Floats:
@@ -74,12 +95,11 @@ def log_outside_for(share: float, log_total: Floats, buying: Floats) -> float:
     return float(brentq(lambda pull: 1 - weight @ kept(logs, pull) - share, *limits, xtol=1e-14))
 
 
-def log_total(market: Market, stores: Points) -> Floats:
-    """The joint single-purpose pull of `stores` on each demand point."""
-    single = market.replace(multipurpose=0.0)
-    step = 1 + TERMS_AT_ONCE // (4 * len(market.demand))
-    groups = np.split(np.arange(len(stores)), range(step, len(stores), step))
-    return log_sum(np.array([log_sum(single.log_pulls(stores.take(g))[:, 0]) for g in groups]))
+def outside_for(share: float, market: Market) -> float:
+    """The same for a market of one segment, with no outside option yet."""
+    with Control() as control:
+        totals = market.replace(multipurpose=0.0)._present(control).total[0]
+    return float(np.exp(log_outside_for(share, totals, market.demand.weight)))
 
 
 class UnitPulls(NamedTuple):

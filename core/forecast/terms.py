@@ -7,7 +7,7 @@ of a store's factor is a sum of terms, each a column that describes the stores t
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -93,6 +93,14 @@ def typed_terms(factors: Factors | None, stores: Points | None = None) -> dict[T
     return typed
 
 
+def unused_factors(typed: Iterable[Term], stores: Points) -> list[str]:
+    return [
+        f"No store has “{term.value}” as its “{term.attribute}”, so that factor is not used."
+        for term in typed
+        if term.key not in keys(stores, term.attribute)
+    ]
+
+
 def apply_factors(stores: Points, factors: Factors) -> Points:
     """`stores` with weights times factors such as {"brand": {"A": 2}}. Other values keep theirs."""
     typed = typed_terms(factors, stores)
@@ -138,9 +146,7 @@ class Design:
         # The attribute that the plain baseline and the bands go by.
         self.brand = min(texts, key=lambda name: name.casefold() != "brand", default=None)
         self.matrix = columns(self.terms, stores)
-        for term, count in zip(self.typed, self.matrix.sum(axis=0)):
-            if not count:
-                self.notes.append(f"No store has “{term.value}” as its “{term.attribute}”.")
+        self.notes += unused_factors(self.typed, stores)
 
     def _text_terms(self, name: str, column: Column) -> list[Term]:
         texts = [as_text(value) for value in column]

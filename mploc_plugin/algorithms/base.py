@@ -18,10 +18,12 @@ from ..core import Cancelled, InputError
 from ..feedback import RunFeedback
 from ..i18n import tr
 from ..reading import Snapshot
+from ..saved_model import project_text
 from ..travel import check_travel
 from ..writing import Outputs
 from .checks import inspect, missing_demand, number_problem, without_tables
 from .data_parameters import add_data_parameters
+from .forecast_parameters import add_fitted_model, check_forecast
 from .run import Run
 from .travel_parameters import add_travel_parameters
 from .zone_parameters import add_zone_parameters, check_zones
@@ -34,11 +36,13 @@ class MplocAlgorithm(QgsProcessingAlgorithm):
 
     NAME = ""
     TRAVEL = False  # whether it takes travel costs
+    FORECASTS = False  # whether it takes a fitted model even though it has no λ to type
 
     def __init__(self) -> None:
         super().__init__()
         self._layers: dict[str, Snapshot] = {}
         self._problems: dict[str, str] = {}
+        self.project_model = ""  # read on the main thread, as the layers are
 
     def define(self) -> None:
         raise NotImplementedError
@@ -69,6 +73,8 @@ class MplocAlgorithm(QgsProcessingAlgorithm):
         self.define()
         if self.parameterDefinition("DEMAND") is not None:
             add_data_parameters(self)
+        if self.FORECASTS or self.parameterDefinition("LAMBDA") is not None:
+            add_fitted_model(self)
         if self.TRAVEL:
             add_travel_parameters(self)
         if self.parameterDefinition("TRADE_AREAS") is not None:
@@ -94,11 +100,13 @@ class MplocAlgorithm(QgsProcessingAlgorithm):
 
     def _check_more(self, run: Run) -> None:
         check_zones(run)
+        check_forecast(run)
         self.check_own(run)
 
     def _inspect(
         self, parameters: dict[str, Any], context: QgsProcessingContext
     ) -> tuple[dict[str, Snapshot], dict[str, str]]:
+        self.project_model = project_text(context.project())
         layers, problems = inspect(self, parameters, context, self._check_more)
         if self.TRAVEL and not problems:
             problems = check_travel(self, parameters, context)

@@ -168,14 +168,15 @@ def _check_value(definition: Any, run: Run) -> None:
             Condition(layer, text, name)
         elif layer and text:
             try:
-                layer.field_index(text)
+                for field in run.fields(name) if definition.allowMultiple() else [text]:
+                    layer.field_index(field)
             except LayerError as error:
                 raise LayerError(name, str(error)) from None
     elif kind == "number":
-        _check_number(definition, run.number(name))
+        _check_number(definition, run.typed_number(name))
     elif kind == "enum":
         # QGIS would take a choice that does not exist for the default.
-        value, last = run.number(name), len(definition.options()) - 1
+        value, last = run.typed_number(name), len(definition.options()) - 1
         if value is not None and value not in range(last + 1):
             message = tr("“{input}” is {value:g}, but its choices are numbered from 0 to {last}.")
             label = definition.description()
@@ -201,6 +202,9 @@ def _check_number(definition: Any, value: float | None) -> None:
 
 
 def _check_model(run: Run) -> None:
+    if run.model is not None and run.number("MULTIPURPOSE") and run.layer("CLUSTERS") is None:
+        message = tr("The model has multipurpose trips. Choose the clusters that it was fitted to.")
+        raise LayerError("CLUSTERS", message)
     if run.number("MULTIPURPOSE"):
         require_clusters(run)
     for name in ("LAMBDA", "ATTRACTIVENESS"):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 from qgis.core import (
@@ -17,10 +16,12 @@ from ..i18n import tr
 from ..reading import LayerError
 from . import parameters as shared
 from .base import MplocAlgorithm
+from .certainty import add_certainty, check_certainty, plan_progress, read_certainty
 from .outcome import Outcome, stores_title
 from .run import Run
 from .siting import read_siting, require_candidates_for_travel
 from .study import read_study
+from .validation_results import finite
 
 METHODS = ("search", "multistart")
 MOST_FOR_A_TARGET = 50
@@ -66,6 +67,7 @@ class Locate(MplocAlgorithm):
         help = tr("For the method of random starts only.")
         label = tr("Number of random starts")
         shared.add_number(self, "STARTS", label, 100, 1, 10**6, help, integer=True, advanced=True)
+        add_certainty(self)
 
         shared.add_sink(self, "OUTPUT", tr("New stores"))
         shared.add_sink(self, "STORES", tr("Stores"), optional=True)
@@ -78,6 +80,7 @@ class Locate(MplocAlgorithm):
 
     def check_own(self, run: Run) -> None:
         require_candidates_for_travel(run)
+        check_certainty(run)
         if run.integer("METHOD") and run.layer("CANDIDATES"):
             message = tr(
                 "Random starts place stores anywhere, so they cannot use candidate sites. Set "
@@ -96,6 +99,7 @@ class Locate(MplocAlgorithm):
         options = {
             **siting.options,
             **run.search_options(),
+            "progress": run.progress(*plan_progress(run)),
             "prove": run.flag("PROVE"),
             "method": METHODS[run.integer("METHOD")],
             "starts": run.integer("STARTS"),
@@ -109,6 +113,7 @@ class Locate(MplocAlgorithm):
         if run.cancelled():
             raise core.Cancelled
         outcome = Outcome(run, study, siting.sites(plan))
+        outcome.sure = read_certainty(run, siting, outcome.new, options)
         outcome.write(stores_title(len(plan.sites)), plan=plan)
         proof = {"UPPER_BOUND": plan.upper_bound, "GAP": plan.gap, "GAIN_GAP": plan.gain_gap}
         return {
@@ -116,10 +121,6 @@ class Locate(MplocAlgorithm):
             "SHARE_BEFORE": outcome.share_before,
             "OPENED": len(plan.sites),
             "STATUS": plan.status,
-            **{name: _finite(value) for name, value in proof.items()},
+            "WORST_LOSS": outcome.sure.worst_loss if outcome.sure else None,
+            **{name: finite(value) for name, value in proof.items()},
         }
-
-
-def _finite(value: float | None) -> float | None:
-    """A gap on no gain at all is infinite, which JSON cannot hold."""
-    return float(value) if value is not None and math.isfinite(value) else None

@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .. import core
+from ..core.forecast.predictions import stores_of
 from ..core.runtime.limits import MAX_COST_PAIRS, check_size
 from ..i18n import tr
 from ..reading import Places, Rows, Snapshot, listing
+from ..reading.attributes import StoreAttributes, read_attribute
 from ..reading.problems import counted
 from ..travel import ids_of, read_filled_rows, read_ids
+from .appeal import with_sizes
+from .fit_parameters import attribute_kinds
+from .forecast_parameters import SALES_FIELDS
 from .run import Run
 from .study import Study
-
-SALES_FIELDS = {"COMPETITORS": "COMPETITOR_SALES", "CHAIN": "CHAIN_SALES"}
 
 
 @dataclass(frozen=True)
@@ -30,12 +34,15 @@ class Observations:
     observed: np.ndarray  # by store; NaN where unknown
     by_store: Callable[[np.ndarray], np.ndarray]
     summary: str
+    attributes: Mapping[str, Any]  # by store
+    study: Study | None = None
 
 
 def read_flows(run: Run, layer: Snapshot) -> Observations:
     """Visits with their own costs and sizes, which need no map."""
     cost_field, size_field = run.text("VISIT_COST"), run.text("VISIT_SIZE")
-    rows, counts = _read_table(run, layer, cost_field, size_field)
+    kinds = attribute_kinds(run, [layer])
+    rows, counts = _read_table(run, layer, cost_field, size_field, *kinds)
     origins, stores = (read_ids(run, rows, run.text(name)) for name in ("VISIT_FROM", "VISIT_TO"))
     cost = run.reader.numbers(rows, cost_field)
     size = run.reader.numbers(rows, size_field) if size_field else np.ones(len(rows))
@@ -55,58 +62,94 @@ def read_flows(run: Run, layer: Snapshot) -> Observations:
         raise layer.error(message.format(features=counted(rows.fids[used[differs]])))
     pairs, pair = np.unique(first, return_inverse=True)
     counts = np.bincount(pair, counts[used], len(pairs))
-    labels, store = np.unique([stores[i] for i in pairs], return_inverse=True)
+    names = [stores[i] for i in pairs]
+    labels, example, store = np.unique(names, return_index=True, return_inverse=True)
     homes = [origins[i] for i in pairs]
-    fit = partial(core.fit_flows, homes, size[pairs] if size_field else None, cost[pairs], counts)
+    columns = {
+        name: np.array(read_attribute(run.reader, rows, name, numeric), object)[pairs]
+        for name, numeric in kinds.items()
+    }
+    table = homes, size[pairs] if size_field else None, cost[pairs], counts
+    fit = partial(core.fit_flows, *table, stores=names, attributes=columns)
+    attributes = {name: column[example] for name, column in columns.items()}
     by_store = partial(np.bincount, store)
     summary = _visit_summary(counts.sum(), len(set(homes)), len(labels))
-    return Observations(fit, labels.tolist(), by_store(counts), by_store, summary)
+    return Observations(fit, labels.tolist(), by_store(counts), by_store, summary, attributes)
 
 
 def read_visits(run: Run, layer: Snapshot, study: Study) -> Observations:
     """Visits between the market's demand and its stores, matched by id."""
     rows, counts = _read_table(run, layer)
     stores = study.stores
+    # Loyalty cards name only the chain's stores, which come first.
+    visited = study.chain if study.chain and not run.text("COMPETITOR_ID") else stores
     home, store = (
         _find(run, rows, run.text(name), places)
-        for name, places in (("VISIT_FROM", study.demand), ("VISIT_TO", stores))
+        for name, places in (("VISIT_FROM", study.demand), ("VISIT_TO", visited))
     )
     used = (home >= 0) & (store >= 0)
     pairs, remedy = len(study.demand) * len(stores), tr("Fit on a part of the market.")
     check_size(tr("pairs of home and store"), pairs, MAX_COST_PAIRS, remedy)
     visits = np.zeros((len(study.demand), len(stores)))
     np.add.at(visits, (home[used], store[used]), counts[used])
+    market = _market(run, study)
     fit = partial(
-        core.fit_visits, study.market, visits, multipurpose=run.number("HOLD_MULTIPURPOSE")
+        core.fit_visits,
+        market,
+        visits,
+        multipurpose=run.number("HOLD_MULTIPURPOSE"),
+        fit_segments=run.flag("FIT_SEGMENTS"),
     )
     summary = _visit_summary(visits.sum(), visits.any(axis=1).sum(), len(stores))
-    return Observations(fit, stores.labels, visits.sum(axis=0), partial(np.sum, axis=0), summary)
+    totals, attributes = partial(np.sum, axis=0), stores_of(market).attributes
+    return Observations(fit, stores.labels, totals(visits), totals, summary, attributes, study)
 
 
-def read_sales(run: Run, study: Study) -> Observations:
-    """Sales from a field of the stores. An empty value is unknown."""
+def read_real_sales(run: Run, study: Study) -> np.ndarray:
+    """For each store, from a field. An empty value is unknown."""
     stores = study.stores
     sales = np.full(len(stores), np.nan)
     for parameter, name in SALES_FIELDS.items():
-        layer, field = run.layer(parameter), run.text(name)
-        if layer is None or not field:
-            continue
-        rows = run.reader.rows(layer, [field])
-        values = run.reader.numbers(rows, field)
-        reason = tr("sales of 0 in “{0}”, which are taken as unknown").format(field)
-        known = _without(run, rows, values == 0, reason) & ~np.isnan(values)
-        by_fid = dict(zip(rows.fids[known].tolist(), values[known]))
-        mine = stores.where(layer, by_fid)
-        sales[mine] = [by_fid[fid] for fid in stores.fids[mine].tolist()]
-    market = study.market
-    if market.costs is None:  # so that the core's messages name the stores
-        named = {"competitors": study.competitors, "chain": study.chain}
-        market = market.replace(
-            **{side: p.changed(ids=p.labels).points() for side, p in named.items() if p}
-        )
-    fit = partial(core.fit_sales, market, sales, multipurpose=run.number("HOLD_MULTIPURPOSE"))
+        field = run.text(name)
+        for layer in run.layers(parameter) if field else ():
+            rows = run.reader.rows(layer, [field])
+            values = np.array(read_attribute(run.reader, rows, field, True))
+            reason = tr("sales of 0 in “{0}”, which are taken as unknown").format(field)
+            known = _without(run, rows, values == 0, reason) & ~np.isnan(values)
+            if (values < 0).any():
+                message = tr("field “{0}” is negative in {1}. Correct it, or leave it empty.")
+                raise layer.error(message.format(field, counted(rows.fids[values < 0])))
+            by_fid = dict(zip(rows.fids[known].tolist(), values[known]))
+            mine = stores.where(layer, by_fid)
+            sales[mine] = [by_fid[fid] for fid in stores.fids[mine].tolist()]
+    return sales
+
+
+def read_sales(run: Run, study: Study) -> Observations:
+    sales = read_real_sales(run, study)
+    market = _market(run, study, named=study.market.costs is None)
+    fit = partial(
+        core.fit_sales,
+        market,
+        sales,
+        multipurpose=run.number("HOLD_MULTIPURPOSE"),
+        outside_share="fit" if run.flag("FIT_OUTSIDE") else run.number("OUTSIDE_SHARE") or None,
+        fit_segments=run.flag("FIT_SEGMENTS"),
+        local_spending=run.flag("LOCAL_SPENDING"),
+    )
     summary = tr("the sales of {count:,} stores").format(count=np.isfinite(sales).sum())
-    return Observations(fit, stores.labels, sales, np.asarray, summary)
+    attributes = stores_of(market).attributes
+    return Observations(fit, study.stores.labels, sales, np.asarray, summary, attributes, study)
+
+
+def _market(run: Run, study: Study, named: bool = False) -> core.Market:
+    """With the attributes to fit. `named` stores have labels as ids, for the core's errors."""
+    rivals, chain = study.competitors, study.chain
+    if named:
+        rivals = rivals.changed(ids=rivals.labels)
+        chain = chain.changed(ids=chain.labels) if chain else None
+    kinds = attribute_kinds(run, run.layers("COMPETITORS") + run.layers("CHAIN"))
+    return with_sizes(study.market, rivals, chain, StoreAttributes(run.reader, kinds))
 
 
 def _visit_summary(visits: float, origins: int, stores: int) -> str:

@@ -70,7 +70,7 @@ class Opportunity(MplocAlgorithm):
         gains[inside] = core.opportunity(
             study.market,
             xy[inside],
-            study.new_size**study.exponent,
+            study.new_attractiveness,
             progress=run.progress(*SEARCH_PROGRESS),
             **options,
         )

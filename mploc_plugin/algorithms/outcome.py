@@ -9,13 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from ..core import evaluate
+from ..core import Certainty, StoreSales, evaluate
+from ..core.forecast.fitted import anchors
 from ..display import Look, PlanSummary, StoreRow, Table, plan_report, plan_sentences, with_shares
 from ..i18n import tr
 from ..reading import Places
 from ..reading.places import distinct
 from ..writing import Sheet, point_sheet, shape_sheet
+from .certainty import certainty_table
 from .run import Run
+from .sales_forecast import band_columns, forecast_tables
 from .site_sheets import write_site_sheets
 from .siting import cluster_names, site_coordinates
 from .stores import sizes
@@ -48,9 +51,10 @@ class Outcome:
         labels = [f"{label}: {name}" if name else label for label, name in zip(labels, names)]
         self.new = new.changed(names=distinct(labels, taken))
         options: dict[str, Any] = {"threads": run.threads, "cancelled": run.cancelled}
-        sites = new.points(study.exponent) if len(new) else None
+        sites = study.points(new) if len(new) else None
         self.result = evaluate(self.after.market, sites, **options)
         self.today = self.result if after is None else evaluate(study.market, None, **options)
+        self.sure: Certainty | None = None
         self.share = float(self.result.share)
         self.share_before = float(self.today.share_before)
 
@@ -69,6 +73,12 @@ class Outcome:
         bound, status = (plan.upper_bound, plan.status) if plan else (None, "complete")
         for note in plan.notes if plan else ():
             run.warn(note)
+        sure = [certainty_table(run, self.sure, self.new.labels)] if self.sure else []
+        tables = [
+            *forecast_tables(run, self.study, self.result.new.sales, self.new),
+            *sure,
+            *tables,
+        ]
         # The main output is always written; an empty extra one would only be clutter.
         if outputs.wanted(sites) and (len(self.new) or sites == "OUTPUT"):
             outputs.layer(sites, self._site_sheet(), Look.SITES)
@@ -91,12 +101,34 @@ class Outcome:
     def _site_xy(self) -> np.ndarray:
         return site_coordinates(self.study, self.new, self.result.at_cluster)
 
+    @functools.cached_property
+    def _anchor_of(self) -> dict[tuple[str, str], float]:
+        modelled = np.r_[self.today.chain.before, self.today.competitors.before]
+        real = self.study.real_sales(self.study.stores)
+        return dict(zip(_existing(self.study), anchors(real, modelled).tolist()))
+
+    @property
+    def anchors(self) -> np.ndarray:
+        """Real over modelled sales of the stores of `after`; 1 where the real ones are unknown."""
+        return np.array([self._anchor_of.get(key, 1.0) for key in _existing(self.after)])
+
+    @functools.cached_property
+    def _new_sales(self) -> StoreSales:
+        """What a new store takes from an own store is a part of what that really sells."""
+        new, own = self.result.new, self.anchors[: len(self.after.chain or ())]
+        if (own == 1).all():
+            return new
+        more = self.result.diversion(np.arange(len(self.new)))[:, : len(own)] @ (own - 1)
+        from_rivals = (new.from_competitors - more).clip(min=0)
+        return replace(new, from_chain=new.from_chain + more, from_competitors=from_rivals)
+
     def _site_sheet(self) -> Sheet:
-        new = self.result.new
+        new = self._new_sales
         columns = {
             "site": np.arange(1, len(self.new) + 1),
             "size": sizes(self.new),
             "sales": new.sales,
+            **band_columns(self.study, new.sales, self.new),
             "share": new.sales / self.result.total,
             "single": new.single,
             "multi": new.multi,
@@ -104,6 +136,7 @@ class Outcome:
             "from_own": new.from_chain,
             "net_loss": new.loss,
             "cluster": cluster_names(self.study, self.result.at_cluster),
+            **({"chosen": self.sure.frequency} if self.sure else {}),
         }
         return point_sheet(columns, self._site_xy, self.study.crs, self.new)
 
@@ -111,8 +144,10 @@ class Outcome:
     def _stores(self) -> _Stores:
         today, after = self.today, self.result
         keys_today, keys_after = _existing(self.study), _existing(self.after)
-        before = dict(zip(keys_today, np.r_[today.chain.before, today.competitors.before]))
-        sales = dict(zip(keys_after, np.r_[after.chain.sales, after.competitors.sales]))
+        modelled = zip(keys_today, np.r_[today.chain.before, today.competitors.before])
+        before = {key: value * self._anchor_of[key] for key, value in modelled}
+        later = np.r_[after.chain.sales, after.competitors.sales] * self.anchors
+        sales = dict(zip(keys_after, later))
         gone = [row for row, key in enumerate(keys_today) if key not in sales]
         keys = keys_after + [keys_today[row] for row in gone]
         parts = [self.after.stores, self.study.stores.take(gone), self.new]
@@ -146,7 +181,7 @@ class Outcome:
         today = np.array([*_existing(self.study), *nobody], dtype=object)
         after = np.array([*_existing(self.after), *new, *nobody], dtype=object)
         columns = {
-            "buying": sizes(self.study.demand),
+            "buying": self.study.market.demand.weight,
             "capt_old": self.today.capture_before,
             "capture": self.result.capture,
             "capt_gain": self.result.capture - self.today.capture_before,
@@ -159,7 +194,7 @@ class Outcome:
     def _summary(
         self, title: str, bound: float | None, status: str, tables: Sequence[Table]
     ) -> PlanSummary:
-        stores, new, study = self._stores, self.result.new, self.study
+        stores, new, study = self._stores, self._new_sales, self.study
         clusters = [name or "" for name in cluster_names(study, self.result.at_cluster)]
         details: list[tuple[Any, ...]] = [()] * (len(stores.roles) - len(self.new))
         details += zip(new.multi, new.from_competitors, new.from_chain, new.loss, clusters)
@@ -175,7 +210,7 @@ class Outcome:
             title=title,
             stores=[StoreRow(*row, *detail) for row, detail in zip(rows, details)],
             demand_xy=study.demand.xy,
-            buying=sizes(study.demand),
+            buying=study.market.demand.weight,
             capture_before=self.today.capture_before,
             capture=self.result.capture,
             share_before=self.share_before,

@@ -22,6 +22,7 @@ from . import parameters as shared
 from .base import MplocAlgorithm
 from .outcome import Outcome
 from .run import SEARCH_PROGRESS, Run
+from .sales_forecast import warn_of_good_stores
 from .scenario import locked_stores, with_changed_rivals
 from .siting import read_siting, require_candidates_for_travel
 from .study import Study, read_study
@@ -39,7 +40,7 @@ class Decision:
         return study.changed(chain=study.chain.take(~self.closed)) if study.chain else study
 
     def share(self, run: Run, study: Study) -> float:
-        sites = self.new.points(study.exponent) if self.new else None
+        sites = study.points(self.new) if self.new else None
         return core.evaluate(self.applied(study).market, sites, run.threads, run.cancelled).share
 
 
@@ -175,6 +176,7 @@ def _rank(run: Run, study: Study, closed: np.ndarray, locked: np.ndarray) -> lis
     if study.chain is None:
         return []
     result = core.evaluate(study.market, None, run.threads, run.cancelled)
+    warn_of_good_stores(run, study, result.chain.sales, closed)
     order = np.argsort(result.chain.loss, kind="stable")
     chain, sales, loss = (
         study.chain.take(order),
@@ -192,6 +194,8 @@ def _rank(run: Run, study: Study, closed: np.ndarray, locked: np.ndarray) -> lis
         "share_loss": loss / result.total,
         "to_own": (sales - loss).clip(min=0),
     }
+    if study.model is not None and study.model.scale is not None:
+        columns["observed"] = study.real_sales(study.chain)[order]
     if run.outputs.wanted("RANKING"):
         sheet = point_sheet(columns, study.coordinates(chain), study.crs, chain)
         run.outputs.layer("RANKING", sheet, Look.RANKING)

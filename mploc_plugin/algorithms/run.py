@@ -12,6 +12,8 @@ from qgis.core import (
     QgsProperty,
 )
 
+from .. import saved_model
+from ..core import FittedModel
 from ..feedback import RunFeedback
 from ..i18n import tr
 from ..pool import PoolExecutor, thread_count
@@ -24,6 +26,7 @@ from .kernels import load_kernels
 
 EFFORTS = ("quick", "normal", "thorough")
 SEARCH_PROGRESS = (5.0, 90.0)  # percent; reading comes before, writing after
+FITTED = ("DECAY", "LAMBDA", "SIZE_EXPONENT", "MULTIPURPOSE")  # what a fitted model sets
 
 
 class Run:
@@ -85,7 +88,26 @@ class Run:
     def size_classes(self) -> SizeClasses:
         return SizeClasses(self.text("SIZE_CLASSES"), self.reader.number_format)
 
+    @functools.cached_property
+    def model(self) -> FittedModel | None:
+        """The fitted model that the run was given."""
+        if not self.has("PROJECT_MODEL"):
+            return None
+        if not self.flag("PROJECT_MODEL"):
+            return saved_model.from_file(self.text("MODEL")) if self.text("MODEL") else None
+        if self.text("MODEL"):
+            raise LayerError("MODEL", tr("Choose a model file or the project's, but not both."))
+        return saved_model.from_project(getattr(self.algorithm, "project_model", ""))
+
     def number(self, name: str) -> float | None:
+        """As typed, unless a fitted model sets it."""
+        if name not in FITTED or self.model is None:
+            return self.typed_number(name)
+        fitted = self.model.values
+        values = float(fitted.decay == "exponential"), fitted.lam, fitted.exponent, fitted.pi
+        return values[FITTED.index(name)]
+
+    def typed_number(self, name: str) -> float | None:
         if not self.has(name):
             return None
         definition = self.algorithm.parameterDefinition(name)
@@ -114,6 +136,12 @@ class Run:
         # Not parameterAsExpression, which turns an invalid expression into none at all.
         text = self.algorithm.parameterAsString(self.parameters, name, self.context)
         return text if text.strip() else ""
+
+    def fields(self, name: str) -> list[str]:
+        """Of a parameter that takes several."""
+        value = self.parameters.get(name) if self.has(name) else None
+        names = value if isinstance(value, (list, tuple)) else self.text(name).split(";")
+        return [str(field) for field in names if str(field).strip()]
 
     def flag(self, name: str) -> bool:
         return self.has(name) and self.algorithm.parameterAsBoolean(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsProcessingParameterDefinition
@@ -44,6 +45,8 @@ def _text(run: Run, definition: Any) -> str:
     if kind in ("field", "expression"):
         parent = definition.parentLayerParameterName()
         return run.text(name) if not parent or run.layer(parent) else ""
+    if kind == "file":
+        return Path(run.text(name)).name
     if kind == "string":
         return run.text(name)
     if kind == "boolean":

@@ -44,7 +44,7 @@ def _sites(customers: Customers, result: Evaluation, plan: PlanSummary) -> Itera
     stores = [rows[label] for label in customers.labels]
     own = customers.roles[:existing] == "own"
     before = np.r_[result.chain.before, result.competitors.before]
-    sites = new.points(study.exponent)
+    sites = study.points(new)
     diverted = _diversion(study.market, sites)
     similar = similar_stores(study.market, sites, MOST_SIMILAR, None, run.threads, run.cancelled)
     lonlat = new.coordinates(wgs84())

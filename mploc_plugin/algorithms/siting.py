@@ -27,8 +27,7 @@ class Siting:
         """The plan's new stores. One on a candidate or a cluster has its exact coordinates."""
         if self.candidates is not None:
             return self.candidates.take(() if plan.candidates is None else plan.candidates)
-        size = np.full(len(plan.sites), self.study.new_size)
-        return Places.free(self.study.projection, plan.sites, size)
+        return self.study.free_sites(plan.sites)
 
     def require(self, count: int) -> None:
         if self.candidates is not None and len(self.candidates) < count:
@@ -54,7 +53,7 @@ def read_siting(run: Run, study: Study) -> Siting:
     ground = read_ground(run, study, candidates)
     options: dict[str, Any] = {"min_spacing": run.number("MIN_SPACING") or 0.0}
     if candidates is None:
-        options.update(attractiveness=study.new_size**study.exponent, region=ground.shape())
+        options.update(attractiveness=study.new_attractiveness, region=ground.shape())
         return Siting(study, None, options)
     layer, allowed = candidates.layers[0], ground.allows(candidates)
     if not allowed.any():
@@ -66,7 +65,7 @@ def read_siting(run: Run, study: Study) -> Siting:
             Note(Action.LEFT_OUT, layer, message.format(features=counted(barred.fids)), barred)
         )
     candidates = candidates.take(allowed)
-    return Siting(study, candidates, {**options, "candidates": candidates.points(study.exponent)})
+    return Siting(study, candidates, {**options, "candidates": study.points(candidates)})
 
 
 def require_candidates_for_travel(run: Run) -> None:

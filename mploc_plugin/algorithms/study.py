@@ -11,13 +11,15 @@ import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsCsException, QgsGeometry
 from scipy.spatial import cKDTree
 
-from ..core import Market
+from ..core import FittedModel, Market, Points
 from ..i18n import tr
 from ..reading import Action, LocalProjection, Note, Places
 from ..reading.places import distinct
 from ..reading.problems import counted
 from ..reading.rows import read_rows, watched
 from ..travel import read_costs
+from .appeal import Appeal, read_appeal
+from .model_context import trust
 from .places import read_demand, read_places, warn_of_unserved_demand
 from .run import Run
 from .settings import describe
@@ -47,6 +49,38 @@ class Study:
     new_size: float  # of a new store that has none of its own, in the user's unit
     settings: list[tuple[str, str]] = field(default_factory=list)
     _stores: dict[str, Places] = field(default_factory=dict)
+    appeal: Appeal | None = None  # with a fitted model or typed factors, which `market` includes
+
+    @property
+    def model(self) -> FittedModel | None:
+        return self.appeal.model if self.appeal else None
+
+    def points(self, stores: Places) -> Points:
+        """Any stores or sites with their attractiveness, for `market`."""
+        return self.appeal.points(stores) if self.appeal else stores.points(self.exponent)
+
+    def free_sites(self, xy: np.ndarray) -> Places:
+        """New stores that are no layer's features."""
+        return Places.free(self.projection, xy, np.full(len(xy), self.new_size))
+
+    @property
+    def new_attractiveness(self) -> float:
+        return float(self.points(self.free_sites(np.zeros((1, 2)))).weight[0])
+
+    def real_sales(self, stores: Places) -> np.ndarray:
+        """Those that the model was fitted to; NaN for the other stores, or without a model."""
+        if self.appeal is None or self.model is None:
+            return np.full(len(stores), np.nan)
+        return self.model.real_sales(self.appeal.described(stores))
+
+    def band(self, sales: np.ndarray, stores: Places) -> tuple[np.ndarray, np.ndarray]:
+        """The 80% band around these stores' modelled sales; NaN without a tested model."""
+        if self.appeal is None or self.model is None:
+            return np.full(len(stores), np.nan), np.full(len(stores), np.nan)
+        return self.model.band(sales, self.appeal.described(stores))
+
+    def trust(self) -> str:
+        return "" if self.model is None else trust(self.model)
 
     @property
     def projection(self) -> LocalProjection:
@@ -81,7 +115,7 @@ class Study:
     def changed(self, **stores: Any) -> Study:
         """The same study with other `competitors` or another `chain` (None for no stores)."""
         stores = {name: places if places else None for name, places in stores.items()}
-        points = {name: p.points(self.exponent) if p else None for name, p in stores.items()}
+        points = {name: self.points(p) if p else None for name, p in stores.items()}
         return replace(self, market=self.market.replace(**points), **stores)
 
     def read_stores(self, run: Run, name: str, weight: str) -> Places | None:
@@ -158,7 +192,11 @@ def read_study(run: Run, route: bool = True) -> Study:
             clusters=len(clusters or ()),
         )
     )
-    return Study(market, demand, rivals, chain, clusters, exponent, new_size, settings, others)
+    study = Study(market, demand, rivals, chain, clusters, exponent, new_size, settings, others)
+    if appeal := read_appeal(run, market, rivals, chain, exponent):
+        study = replace(study, market=appeal.market, appeal=appeal)
+        appeal.warn(list(others.values()), study.free_sites(np.zeros((1, 2))))
+    return study
 
 
 def _area(run: Run, demand: Places) -> float | np.ndarray | None:

@@ -20,6 +20,7 @@ from . import parameters as shared
 from .base import MplocAlgorithm
 from .checks import require_clusters
 from .run import Run
+from .sales_forecast import band_columns
 from .siting import (
     Siting,
     cluster_names,
@@ -162,6 +163,7 @@ def _site_sheet(run: Run, siting: Siting, rows: Sequence[Any]) -> Sheet:
         "site": np.concatenate([np.arange(1, count + 1) for count in opened]),
         "size": sizes(sites),
         "sales": np.concatenate(sales),
+        **band_columns(study, np.concatenate(sales), sites),
         "cluster": cluster_names(study, at_cluster),
     }
     return point_sheet(columns, site_coordinates(study, sites, at_cluster), study.crs, sites)

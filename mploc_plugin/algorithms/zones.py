@@ -39,7 +39,7 @@ class Customers:
 
     def areas(self, stores: Sequence[int]) -> Iterator[TradeArea]:
         run, study = self.run, self.study
-        sites = self.new.points(study.exponent) if len(self.new) else None
+        sites = study.points(self.new) if len(self.new) else None
         found = trade_areas(study.market, stores, sites, levels(run), run.threads, run.cancelled)
         for done, area in enumerate(found):
             run.status(tr("Trade zones: store {0:,} of {1:,}…").format(done + 1, len(stores)))

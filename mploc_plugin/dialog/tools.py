@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,15 +10,16 @@ from qgis.core import QgsApplication, QgsProject
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject
 
+from ..algorithms.run import FITTED
 from ..display.tree import mark_inputs
 from ..display.wording import percent
 from ..i18n import tr
+from ..saved_model import bring_back_earlier
 from .folded_rows import in_minutes
+from .forecast_rows import IN_FILE, IN_PROJECT, NO_MODEL, uses_model
 from .form import Form
 from .inputs import NotRestored
 from .side_panel import Notice
-
-FITTED = ("DECAY", "LAMBDA", "SIZE_EXPONENT", "MULTIPURPOSE")
 
 
 def tool_titles() -> dict[str, str]:
@@ -28,6 +29,7 @@ def tool_titles() -> dict[str, str]:
         "sweep": tr("Compare Numbers of Stores…"),
         "restructure": tr("Close or Move Stores…"),
         "calibrate": tr("Calibrate from Visits or Sales…"),
+        "backtest": tr("Back-Test a Model on Real Openings…"),
     }
 
 
@@ -49,6 +51,8 @@ class Tools(QObject):
         }
         if name == "restructure":  # there, opening stores is a further choice
             parameters.pop("COUNT", None)
+        if name == "calibrate":  # there, it is the file to write
+            parameters.pop("MODEL", None)
         mark_inputs(QgsProject.instance(), parameters)
         dialog = processing.createAlgorithmDialog(algorithm, parameters)
         if name == "calibrate":
@@ -77,19 +81,37 @@ class Tools(QObject):
         unit = results.get("LAMBDA_UNIT") or ""
         lines = [self._describe(key, value, unit) for key, value in fitted.items()]
         doubts = []
+        if results.get("R2") is not None:
+            lines.append(tr("R² on stores left out: {0:.2f}").format(results["R2"]))
+            plain = [results[key] for key in ("MEAN_R2", "BRAND_R2") if results[key] is not None]
+            if results["R2"] <= max(plain):
+                doubts.append(tr("The model forecasts no better than a plain mean."))
+        fitted.update(self._model_rows(results))
         if not results.get("IDENTIFIED"):
             doubts.append(tr("The data do not settle every value: read the calibration's report."))
         ours = tr("minute") if in_minutes(self.form) else tr("km")
         if unit and unit != ours:
             doubt = tr("This λ is per {theirs}, but with these travel costs it must be per {ours}.")
             doubts.append(doubt.format(theirs=unit, ours=ours))
-        if doubts:
-            use = (tr("Use These Values"), partial(self._use, fitted, lines))
+        kept = bool(results.get("MODEL_KEPT"))
+        # A dialog that uses the project's model has the new one already.
+        if doubts and not (kept and self.form["PROJECT_MODEL"].state() == IN_PROJECT):
+            use = (tr("Use These Values"), partial(self._use, fitted, lines, kept))
             self.news.say(tr("Calibrated, with doubts"), lines, doubts, [use])
         else:
-            self._use(fitted, lines)
+            self._use(fitted, lines, kept, doubts)
 
-    def _use(self, fitted: Mapping[str, Any], lines: list[str]) -> None:
+    def _model_rows(self, results: Mapping[str, Any]) -> dict[str, Any]:
+        """The states that bring the fitted model into use, if the four values are not all of it."""
+        if results.get("NEEDS_MODEL") and results.get("MODEL_KEPT"):
+            return {"PROJECT_MODEL": IN_PROJECT}
+        if results.get("NEEDS_MODEL") and results.get("MODEL"):
+            return {"PROJECT_MODEL": IN_FILE, "MODEL": results["MODEL"]}
+        return {"PROJECT_MODEL": NO_MODEL} if uses_model(self.form) else {}
+
+    def _use(
+        self, fitted: Mapping[str, Any], lines: list[str], kept: bool, doubts: Sequence[str] = ()
+    ) -> None:
         before = {key: self.form[key].state() for key in fitted}
         try:
             self._set(fitted)
@@ -98,10 +120,12 @@ class Tools(QObject):
             warning = tr("A value is beyond what the dialog accepts, so none was used.")
             self.news.say(tr("Calibrated, with doubts"), lines, [warning])
             return
-        undo = (tr("Undo"), partial(self._undo, before))
-        self.news.say(tr("Calibrated values are in use"), lines, actions=[undo])
+        undo = (tr("Undo"), partial(self._undo, before, kept))
+        self.news.say(tr("Calibrated values are in use"), lines, doubts, [undo])
 
-    def _undo(self, before: Mapping[str, Any]) -> None:
+    def _undo(self, before: Mapping[str, Any], kept: bool) -> None:
+        if kept:
+            bring_back_earlier(QgsProject.instance())
         self._set(before)
         self.news.say(tr("The earlier values are back"), [])
 

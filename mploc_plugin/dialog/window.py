@@ -22,7 +22,7 @@ from qgis.PyQt.QtWidgets import (
 
 from ..algorithms.study import DEFAULT_LAMBDA
 from ..i18n import tr
-from . import commands, data_rows, folded_rows, main_rows, zone_rows
+from . import commands, data_rows, folded_rows, forecast_rows, main_rows, zone_rows
 from .form import Form
 from .job import LAYERS, TEMPORARY, new_context
 from .memory import ProjectMemory
@@ -52,11 +52,14 @@ class LocateDialog(QDialog):
         main_rows.add_market(self.form)
         main_rows.add_new_stores(self.form, self.algorithm)
         main_rows.add_behaviour(self.form, self.algorithm)
+        forecast_rows.add_model(self.form)
+        forecast_rows.add_forecast(self.form)
         folded_rows.add_limits(self.form)
         folded_rows.add_travel(self.form, self.algorithm)
         zone_rows.add_zones(self.form, self.algorithm)
         data_rows.add_reading(self.form, self.algorithm)
         folded_rows.add_advanced(self.form, self.algorithm)
+        forecast_rows.give_way_to_model(self.form)
         self.form.finish()
         self.runner = Runner(self.side.news)
         self.tools = Tools(self.form, self.side.news, self)
@@ -128,7 +131,7 @@ class LocateDialog(QDialog):
         if not self._tried:
             unset = {"DEMAND", "COMPETITORS", *self.form.problems()} - set(parameters)
             shown = {name: text for name, text in problems.items() if name not in unset}
-        idle = "CLUSTERS" in parameters and not parameters["MULTIPURPOSE"]
+        idle = "CLUSTERS" in parameters and parameters.get("MULTIPURPOSE") == 0
         self.form.rows["MULTIPURPOSE"].hint = (
             tr("At 0, the clusters make no difference.") if idle else ""
         )

@@ -81,23 +81,25 @@ class CountChart:
             size = {"width": 0.92 * width, "height": bottom - top}
             parts.append(tag("rect", tag("title", label), x=left, y=top, fill=colour, **size))
             if width >= 6 * len(label):
-                parts.append(_text(label, left + 0.46 * width, top - 5, "middle", font_size=11))
+                parts.append(
+                    chart_text(label, left + 0.46 * width, top - 5, "middle", font_size=11)
+                )
         return join(parts)
 
     def draw(self, x_title: str, y_title: str, *series: str) -> Markup:
-        parts = [_text(y_title, 0.0, 14.0, "start", font_weight=600)]
+        parts = [chart_text(y_title, 0.0, 14.0, "start", font_weight=600)]
         decimals = max(0, -math.floor(math.log10(self.ticks[1] - self.ticks[0]) + 1e-6))
         for value in self.ticks:
             y = self.y(value)
             parts.append(path([(LEFT, y), (WIDTH - RIGHT, y)], stroke=palette.GRID))
-            parts.append(_text(f"{value:.{decimals}f}{self.unit}", LEFT - 8, y + 4, "end"))
+            parts.append(chart_text(f"{value:.{decimals}f}{self.unit}", LEFT - 8, y + 4, "end"))
         labelled = -math.inf
         for count in self.counts:
             if self.x(count) - labelled >= 26:
                 labelled = self.x(count)
-                parts.append(_text(str(count), labelled, self.height - BOTTOM + 19, "middle"))
+                parts.append(chart_text(str(count), labelled, self.height - BOTTOM + 19, "middle"))
         middle = (LEFT + WIDTH - RIGHT) / 2
-        parts.append(_text(x_title, middle, self.height - 6.0, "middle", font_weight=600))
+        parts.append(chart_text(x_title, middle, self.height - 6.0, "middle", font_weight=600))
         return svg(WIDTH, self.height, y_title, *parts, *series)
 
 
@@ -113,14 +115,14 @@ def stacked_bars(
     drawn = []
     for i, (name, (_, parts, remark)) in enumerate(zip(names, rows)):
         x, y = left, i * step + 4
-        drawn.append(_text(name, left - 8, y + 14, "end"))
+        drawn.append(chart_text(name, left - 8, y + 14, "end"))
         for part, colour in zip(parts, colours):
             width = room * max(0.0, part) / longest
             drawn.append(tag("rect", x=x, y=y, width=width, height=18, fill=colour))
             x += width
-        drawn.append(_text(remark, x + 8, y + 14, "start"))
+        drawn.append(chart_text(remark, x + 8, y + 14, "start"))
     return svg(WIDTH, len(rows) * step + 4, description, *drawn)
 
 
-def _text(text: str, x: float, y: float, anchor: str, **style: object) -> Markup:
+def chart_text(text: str, x: float, y: float, anchor: str, **style: object) -> Markup:
     return tag("text", text, x=x, y=y, text_anchor=anchor, fill="#3e4c59", **style)

@@ -9,7 +9,7 @@ from typing import Any
 from qgis.core import QgsMapLayer
 
 from ..i18n import tr
-from . import area_styles, note_styles, store_styles, zone_styles
+from . import area_styles, note_styles, residual_styles, store_styles, zone_styles
 from .aliases import name_fields
 
 
@@ -26,7 +26,8 @@ class Look(IntEnum):
     PROBABILITIES = 6
     TRADE_AREAS = 7
     OPPORTUNITY = 8
-    TABLE = 9
+    RESIDUALS = 9
+    TABLE = 10
 
 
 def style(layer: QgsMapLayer, look: Look, with_new: bool = True) -> None:
@@ -41,6 +42,7 @@ def style(layer: QgsMapLayer, look: Look, with_new: bool = True) -> None:
         Look.FLOW_LINES: (tr("Flow lines"), zone_styles.flow_lines),
         Look.PROBABILITIES: (tr("Probability of shopping there"), zone_styles.probabilities),
         Look.TRADE_AREAS: (tr("Trade areas"), area_styles.trade_areas),
+        Look.RESIDUALS: (tr("Tested stores"), residual_styles.residuals),
         Look.OPPORTUNITY: (tr("Net gain from one more store"), area_styles.opportunity),
     }
     if look in looks:

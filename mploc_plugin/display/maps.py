@@ -12,7 +12,7 @@ from . import palette
 from .charts import WIDTH, round_step, shortened
 from .marks import mark
 from .markup import Markup, join, path, svg, tag
-from .summaries import PlanSummary, SweepSummary
+from .summaries import Mapped
 from .surface import PointSurface, PolygonSurface, data_url
 
 MARGIN = 34.0
@@ -21,7 +21,7 @@ MOST_SPREAD = 150  # more badges than this would end up far from their sites
 LETTER, LINE = 6.6, 14.0  # the room that a name's text takes
 
 
-def demand_extent(market: PlanSummary | SweepSummary) -> np.ndarray:
+def demand_extent(market: Mapped) -> np.ndarray:
     """Points whose bounding box holds all the demand that buys anything."""
     buys = market.buying > 0
     boxes = [s.boundingBox() for s, b in zip(market.demand_shapes, buys) if b and not s.isEmpty()]
@@ -32,9 +32,7 @@ def demand_extent(market: PlanSummary | SweepSummary) -> np.ndarray:
 class MapFrame:
     """A view that holds the points of `view`, among which must be some demand."""
 
-    def __init__(
-        self, market: PlanSummary | SweepSummary, view: np.ndarray, tallest: int = 800
-    ) -> None:
+    def __init__(self, market: Mapped, view: np.ndarray, tallest: int = 800) -> None:
         low, high = view.min(axis=0), view.max(axis=0)
         span = np.maximum(high - low, float((high - low).max()) / 3 or 1.0)
         self.scale = float(min((WIDTH - 2 * MARGIN) / span[0], (tallest - 2 * MARGIN) / span[1]))
@@ -129,7 +127,7 @@ class MapFrame:
         return tag("div", drawing, class_="map")
 
 
-def close_frame(market: PlanSummary | SweepSummary, view: np.ndarray) -> MapFrame:
+def close_frame(market: Mapped, view: np.ndarray) -> MapFrame:
     """A map of these points and their surroundings, or of the market if they span much of it."""
     demand = demand_extent(market)
     whole = np.vstack([demand, view])

@@ -22,6 +22,7 @@ CAPTURE = ("#edf1f5", "#cfe1f2", "#9cc6e4", "#62a4d3", "#3480bd")
 GAIN = ("#f1f0ec", "#fde3b8", "#fdbb70", "#f58a33", "#d2540b")
 LOSS = ("#f1f0ec", "#dcd6ea", "#b8abd6", "#907dbb", "#67499c")
 PROBABILITY = ("#f1f3f1", "#cdebd8", "#8fd1b4", "#4aab9c", "#1c7a80")
+RESIDUAL = ("#5e3c99", "#b2abd2", "#f7f7f7", "#fdb863", "#d2540b")  # less, to more than forecast
 OPPORTUNITY = ("#fffbe0", "#fee391", "#fe9f35", "#d9480f", "#6b0f3a")
 
 # Shades that tell neighbouring trade areas apart while keeping the owner's hue.

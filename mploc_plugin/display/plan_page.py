@@ -69,7 +69,7 @@ def _figures(
     plan: PlanSummary, new: Sequence[StoreRow], own: Sequence[StoreRow]
 ) -> list[tuple[str, str]]:
     decimals = wording.share_decimals(plan.share_before, plan.share)
-    gain = (plan.share - plan.share_before) * float(plan.buying.sum())
+    gain = sum(store.sales - store.before for store in (*new, *own))
     figures = [
         (percent(plan.share_before, decimals), tr("share before")),
         (percent(plan.share, decimals), tr("share after")),
@@ -134,8 +134,8 @@ def _new_stores(new: Sequence[StoreRow], total: float) -> Markup:
     if not any(store.cluster for store in new):
         width -= 1 if any(store.multipurpose for store in new) else 2
     caption = tr(
-        "Sales are in the unit of the demand's buying power. “Lost without it” is what the whole "
-        "chain would lose if only that store were left out."
+        "Sales are in the unit of the demand's buying power, unless a model was fitted to real "
+        "ones. “Lost without it” is what the chain would lose if only that store were left out."
     )
     return section(tr("New stores"), caption, grid(header[:width], rows, last))
 

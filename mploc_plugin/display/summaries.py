@@ -9,6 +9,8 @@ from typing import Any, Union
 import numpy as np
 from qgis.core import QgsGeometry
 
+from ..core import Validation
+
 Cell = Union[str, int, float, None]
 Settings = Sequence[tuple[str, str]]
 
@@ -103,3 +105,20 @@ class SweepSummary:
     demand_shapes: Sequence[QgsGeometry] = ()
     notes: Sequence[str] = ()
     settings: Settings = ()
+
+
+@dataclass(frozen=True)
+class ValidationSummary:
+    """A test on unseen stores. Visits with their own costs have no `xy` and no demand."""
+
+    result: Validation
+    labels: Sequence[str]
+    brands: Sequence[str | None]
+    of_sales: bool
+    xy: np.ndarray | None
+    demand_xy: np.ndarray
+    buying: np.ndarray
+    demand_shapes: Sequence[QgsGeometry] = ()
+
+
+Mapped = Union[PlanSummary, SweepSummary, ValidationSummary]

@@ -29,6 +29,10 @@ def interface(algorithm, run, sample):
         "restructure": {"CLOSE": 1, "COUNT": 1},
         "calibrate": {"COMPETITORS": sample.stores(t=sample.sales()), "COMPETITOR_SALES": "t"},
     }
+    if algorithm.name() == "backtest":
+        earlier = sample.parameters(**extras["calibrate"], STORE_FILTER="$id < 8")
+        model = run("calibrate", **earlier, MODEL="TEMPORARY_OUTPUT", KEEP_MODEL=False)["MODEL"]
+        extras["backtest"] = {**extras["calibrate"], "MODEL": model}
     parameters = sample.parameters(**extras.get(algorithm.name(), {}))
     results = run(algorithm.name(), **parameters, **dict.fromkeys(sinks, "TEMPORARY_OUTPUT"))
     outputs = [output.name() for output in algorithm.outputDefinitions()]

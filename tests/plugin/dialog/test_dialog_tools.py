@@ -137,7 +137,7 @@ def test_each_tool_opens_with_the_dialogs_market(user, town, open_tool, name):
     for key in ("DEMAND", "DEMAND_WEIGHT", "COMPETITORS", "COMPETITOR_WEIGHT", "OWN_STORES"):
         assert given[key] == user.form.parameters()[key]
     assert given["CHAIN"] is None
-    if name != "calibrate":
+    if name not in ("calibrate", "backtest"):
         assert (given["DECAY"], given["LAMBDA"], given["MULTIPURPOSE"]) == (1, 0.35, 0.3)
 
 
@@ -206,3 +206,10 @@ def test_doubtful_values_wait_to_be_asked_for(user, identified, unit, doubt):
     assert doubt in user.news() and "LAMBDA" not in user.form.parameters()
     user.click("Use These Values")
     assert (user.form.parameters()["DECAY"], user.form.parameters()["LAMBDA"]) == (1, 0.2)
+
+
+def test_the_model_file_in_use_is_not_offered_for_overwriting(user, open_tool, tmp_path):
+    user.pick(PROJECT_MODEL="From a file")
+    user.form["MODEL"].restore(str(tmp_path / "ours.json"))
+    assert "ours.json" in open_tool("evaluate").createProcessingParameters()["MODEL"]
+    assert "ours.json" not in str(open_tool("calibrate").createProcessingParameters())
