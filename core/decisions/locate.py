@@ -30,7 +30,7 @@ from .evaluate import evaluate
 from .plan import Plan, stacking_notes
 
 # After a cancel, how long set-up may go on for the sake of having a plan to give.
-PATIENCE_SECONDS = 0.3
+PATIENCE_SECONDS = 0.2
 # Without a time limit, how long a proof goes on. The gap of several free sites seldom closes.
 _PROOF_SECONDS, _PROOF_SECONDS_FREE = 60.0, 15.0
 

@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from ..model.evaluation import Evaluation
 from ..model.market import Market
 from ..model.points import Points, as_points
-from ..runtime.arrays import Floats
+from ..runtime.arrays import Floats, number
 from ..runtime.control import IsCancelled
 from ..runtime.errors import InputError
 from . import storage
 from .bands import Bands
 from .history import History
-from .parameters import LAM, MOST_OUTSIDE, SEGMENTS, Values
+from .parameters import LAM, MOST_OUTSIDE, OUTSIDE, SEGMENTS, Values
 from .predictions import stores_of
 from .segments import market_of, outside_for, parts_of
 from .terms import VALUE, Factors, Term, columns, keys, like_the_chain, typed_terms
@@ -221,6 +221,15 @@ class FittedModel:
             covariance = np.pad(covariance, (0, len(theta) - len(covariance)))
             covariance[held] = covariance[:, held] = 0.0
         return replace(self, terms=tuple(terms), theta=np.array(theta), covariance=covariance)
+
+    def with_outside(self, share: float) -> FittedModel:
+        """With this part of the buying power spent elsewhere, in place of the fitted part."""
+        theta, covariance = self.theta.copy(), self.covariance
+        theta[OUTSIDE] = number(share, "The share spent elsewhere", 0, 0.999)
+        if covariance is not None:
+            covariance = covariance.copy()
+            covariance[OUTSIDE] = covariance[:, OUTSIDE] = 0.0
+        return replace(self, theta=theta, covariance=covariance, outside=())
 
     def draw(self, random: np.random.Generator) -> FittedModel:
         """Other values that the data allow, drawn from the estimates' normal distribution."""

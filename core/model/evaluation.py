@@ -53,7 +53,8 @@ class Evaluation:
         self._threads, self._cancelled = threads, cancelled
         with Control(threads, cancelled=cancelled) as control:
             self._present = present = market._present(control)
-            chain = np.logaddexp(present.own, market._field.log_total(sites, control))
+            chain = market._field.log_total(sites, control)
+        chain = np.logaddexp(present.own, chain) if len(market.own) else chain
         self._after, weight = np.logaddexp(present.others, chain), market.all_demand.weight
         self.total = float(weight.sum())
         self.capture: Floats = (market._mix * chance(chain, self._after)).sum(0)

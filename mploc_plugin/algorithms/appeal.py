@@ -45,7 +45,15 @@ class Appeal:
         kinds = dict.fromkeys(self._factors, False)
         if run.model is not None:
             self.model = on_this_map(run, run.model, rivals).with_factors(self._factors)
-            kinds = self.model.attributes
+            kinds, share = self.model.attributes, run.number("OUTSIDE_SHARE")
+            if share is not None and share != self.model.values.outside_share:
+                message = tr(
+                    "The model was fitted with {0:.0%} spent elsewhere, not {1:.0%}, so its sales "
+                    "no longer match the real ones. Calibrate again with that share."
+                )
+                if self.model.scale is not None:
+                    run.warn(message.format(self.model.values.outside_share, share))
+                self.model = self.model.with_outside(share)
         layers = [*rivals.layers, *(chain.layers if chain else ())]
         for name in (n for n in kinds if not any(has_field(layer, n) for layer in layers)):
             message = tr(

@@ -25,6 +25,8 @@ from .checks import inspect, missing_demand, number_problem, without_tables
 from .data_parameters import add_data_parameters
 from .forecast_parameters import add_fitted_model, check_forecast
 from .run import Run
+from .segment_parameters import add_segment_parameters
+from .segments import check_segments
 from .travel_parameters import add_travel_parameters
 from .zone_parameters import add_zone_parameters, check_zones
 
@@ -73,6 +75,7 @@ class MplocAlgorithm(QgsProcessingAlgorithm):
         self.define()
         if self.parameterDefinition("DEMAND") is not None:
             add_data_parameters(self)
+            add_segment_parameters(self, self.TRAVEL)
         if self.FORECASTS or self.parameterDefinition("LAMBDA") is not None:
             add_fitted_model(self)
         if self.TRAVEL:
@@ -100,6 +103,7 @@ class MplocAlgorithm(QgsProcessingAlgorithm):
 
     def _check_more(self, run: Run) -> None:
         check_zones(run)
+        check_segments(run)
         check_forecast(run)
         self.check_own(run)
 

@@ -15,6 +15,7 @@ from qgis.core import (
 from qgis.core import QgsProcessingParameterDefinition as Definition
 
 from ..core import Calibration
+from ..core.model.decay import DECAYS
 from ..i18n import tr
 from ..reading import LayerError
 from ..saved_model import is_newer, keep_in_project
@@ -28,7 +29,7 @@ from .model_context import with_context
 from .observations import read_flows, read_sales, read_visits
 from .run import Run
 from .settings import describe
-from .study import DECAYS, read_study
+from .study import read_study
 from .validation_results import add_figures, figures, finite
 
 RESULTS = {"LAMBDA": "lam", "SIZE_EXPONENT": "size_exponent", "MULTIPURPOSE": "multipurpose"}

@@ -131,7 +131,8 @@ def _listed(notes: Sequence[str]) -> Table:
 
 def _inventory(study: Study, candidates: Places | None) -> Table:
     inputs = {
-        tr("Demand"): study.demand,
+        tr("Demand"): study.demands.parts[0].places,
+        **{tr("Segment {0}").format(p.number): p.places for p in study.demands.parts[1:]},
         tr("Competitors"): study.competitors,
         tr("Own stores"): study.chain,
         tr("Clusters"): study.clusters,

@@ -23,10 +23,12 @@ from ..reading.geography import check_has_places
 from ..reading.opening import names_a_table, place_table
 from ..reading.sizes import SizeClasses
 from .run import Run
+from .segment_parameters import FURTHER
 from .sources import demand_window, is_given, snapshots, table_crs
 
+DEMANDS = ("DEMAND", *(f"DEMAND_{number}" for number in FURTHER))
 PLACE_LIMITS = {
-    "DEMAND": limits.MAX_DEMAND,
+    **dict.fromkeys(DEMANDS, limits.MAX_DEMAND),
     "COMPETITORS": limits.MAX_STORES,
     "CHAIN": limits.MAX_STORES,
     "RIVALS_OPEN": limits.MAX_STORES,
@@ -138,7 +140,7 @@ def _prepare_layer(run: Run, layer: Snapshot) -> None:
         if name in PLACE_LIMITS:
             place_table(layer, table_crs(run))
         check_has_places(layer, polygons=name not in PLACE_LIMITS)
-    if name in ("DEMAND", "DEMAND_RASTER"):
+    if name in (*DEMANDS, "DEMAND_RASTER"):
         layer.window = demand_window(run, layer)
     narrowed = layer.window is not None or (name == "COMPETITORS" and run.text("STORE_FILTER"))
     if name in PLACE_LIMITS and not narrowed:

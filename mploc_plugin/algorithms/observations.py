@@ -81,6 +81,12 @@ def read_visits(run: Run, layer: Snapshot, study: Study) -> Observations:
     """Visits between the market's demand and its stores, matched by id."""
     rows, counts = _read_table(run, layer)
     stores = study.stores
+    if len(study.demand) < len(study.buying):
+        message = tr(
+            "a visit names a place, but the segments of demand share places. Give each segment "
+            "its own features, or fit to sales."
+        )
+        raise layer.error(message)
     # Loyalty cards name only the chain's stores, which come first.
     visited = study.chain if study.chain and not run.text("COMPETITOR_ID") else stores
     home, store = (

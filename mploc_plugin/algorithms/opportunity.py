@@ -26,6 +26,7 @@ FRINGE = 0.05  # of the market's width, so that its outermost demand is not on t
 
 class Opportunity(MplocAlgorithm):
     NAME = "opportunity"
+    TRAVEL = True
 
     def displayName(self) -> str:
         return tr("Map the gain from one more store")
@@ -36,7 +37,8 @@ class Opportunity(MplocAlgorithm):
             "each cell: the store's sales, less what it takes from the chain's own stores, in the "
             "unit of buying power.</p>"
             "<p>It covers the allowed region, or else the demand and the clusters. Cells outside "
-            "the region or in excluded areas have no data. Distances are straight lines.</p>"
+            "the region or in excluded areas have no data. With roads, each cell "
+            "joins the nearest.</p>"
             "<p>Peaks at clusters are sharp, so the best cell can be a little below the best "
             "site, which “Locate new stores” finds.</p>"
         )
@@ -50,6 +52,14 @@ class Opportunity(MplocAlgorithm):
         shared.add(self, QgsProcessingParameterRasterDestination("OUTPUT", tr("Net gain")))
         self.addOutput(QgsProcessingOutputNumber("BEST_GAIN", tr("Gain at the best cell")))
         self.addOutput(QgsProcessingOutputNumber("SHARE_BEFORE", tr("Share before")))
+
+    def check_own(self, run: Run) -> None:
+        if run.layer("COST_TABLE"):
+            message = tr(
+                "A cost table knows only its own places, not the cells of a map. Use roads or "
+                "straight lines, or evaluate candidate sites."
+            )
+            raise LayerError("COST_TABLE", message)
 
     def execute(self, run: Run) -> dict[str, Any]:
         study = read_study(run)

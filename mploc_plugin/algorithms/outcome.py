@@ -19,9 +19,10 @@ from ..writing import Sheet, point_sheet, shape_sheet
 from .certainty import certainty_table
 from .run import Run
 from .sales_forecast import band_columns, forecast_tables
+from .segment_results import sales_columns, segment_tables
 from .site_sheets import write_site_sheets
 from .siting import cluster_names, site_coordinates
-from .stores import sizes
+from .store_sizes import sizes
 from .study import Study
 from .zones import Customers
 
@@ -77,6 +78,7 @@ class Outcome:
         tables = [
             *forecast_tables(run, self.study, self.result.new.sales, self.new),
             *sure,
+            *segment_tables(run, self.study, self.today, self.result),
             *tables,
         ]
         # The main output is always written; an empty extra one would only be clutter.
@@ -89,9 +91,10 @@ class Outcome:
         customers = Customers(run, self.after, self.new, self._site_xy)
         zones = customers.write()
         if outputs.wanted("REPORT") or outputs.wanted("SITE_SHEETS"):
-            summary = replace(self._summary(title, bound, status, tables), zones=zones)
+            summary = self._summary(title, bound, status, tables)
+            summary = replace(summary, zones=zones, trace=plan.trace if plan else ())
             if outputs.wanted("SITE_SHEETS"):
-                write_site_sheets(customers, self.result, summary)
+                write_site_sheets(customers, self.result, summary, self.anchors)
             if outputs.wanted("REPORT"):
                 outputs.text("REPORT", plan_report(summary))
         for sentence in plan_sentences(self.share_before, self.share, bound, status):
@@ -122,13 +125,17 @@ class Outcome:
         from_rivals = (new.from_competitors - more).clip(min=0)
         return replace(new, from_chain=new.from_chain + more, from_competitors=from_rivals)
 
+    @property
+    def _from_outside(self) -> np.ndarray:
+        new = self.result.new
+        return (new.sales - new.from_chain - new.from_competitors).clip(min=0)
+
     def _site_sheet(self) -> Sheet:
         new = self._new_sales
         columns = {
             "site": np.arange(1, len(self.new) + 1),
             "size": sizes(self.new),
             "sales": new.sales,
-            **band_columns(self.study, new.sales, self.new),
             "share": new.sales / self.result.total,
             "single": new.single,
             "multi": new.multi,
@@ -136,6 +143,9 @@ class Outcome:
             "from_own": new.from_chain,
             "net_loss": new.loss,
             "cluster": cluster_names(self.study, self.result.at_cluster),
+            **band_columns(self.study, new.sales, self.new),
+            **({"from_out": self._from_outside} if self.today.outside_before.any() else {}),
+            **sales_columns(self.study, self.result, "new"),
             **({"chosen": self.sure.frequency} if self.sure else {}),
         }
         return point_sheet(columns, self._site_xy, self.study.crs, self.new)
@@ -171,6 +181,10 @@ class Outcome:
             "change": change,
             "change_pct": 100 * change / np.where(stores.before > 0, stores.before, np.nan),
         }
+        gone, count = len(stores.roles) - len(self.after.stores) - len(self.new), len(self.anchors)
+        groups = "chain", "competitors", "new"
+        for name, sales in sales_columns(self.study, self.result, *groups).items():
+            columns[name] = np.r_[sales[:count] * self.anchors, np.zeros(gone), sales[count:]]
         xy = self.study.coordinates(stores.places)
         xy[len(xy) - len(self.new) :] = self._site_xy
         return point_sheet(columns, xy, self.study.crs, stores.places)
@@ -180,14 +194,22 @@ class Outcome:
         new = [(label, "new") for label in self.new.labels]
         today = np.array([*_existing(self.study), *nobody], dtype=object)
         after = np.array([*_existing(self.after), *new, *nobody], dtype=object)
+        study, result = self.study, self.result
+        was, now = map(study.by_place, (self.today.capture_before, result.capture))
+        likely_before, likely = (
+            study.demands.of_largest(stores, study.buying)
+            for stores in (self.today.likely_before, result.likely)
+        )
         columns = {
-            "buying": self.study.market.demand.weight,
-            "capt_old": self.today.capture_before,
-            "capture": self.result.capture,
-            "capt_gain": self.result.capture - self.today.capture_before,
-            "store_old": today[self.today.likely_before, 0],
-            "store": after[self.result.likely, 0],
-            "role": after[self.result.likely, 1],
+            "buying": study.demands.total(study.buying),
+            "capt_old": was,
+            "capture": now,
+            "capt_gain": now - was,
+            "store_old": today[likely_before, 0],
+            "store": after[likely, 0],
+            "role": after[likely, 1],
+            **({"outside": study.by_place(result.outside)} if result.outside.any() else {}),
+            **study.demands.by_part("capture", result.capture),
         }
         return shape_sheet(columns, self.study.demand)
 
@@ -197,7 +219,8 @@ class Outcome:
         stores, new, study = self._stores, self._new_sales, self.study
         clusters = [name or "" for name in cluster_names(study, self.result.at_cluster)]
         details: list[tuple[Any, ...]] = [()] * (len(stores.roles) - len(self.new))
-        details += zip(new.multi, new.from_competitors, new.from_chain, new.loss, clusters)
+        sources = new.from_competitors, new.from_chain
+        details += zip(new.multi, *sources, new.loss, clusters, self._from_outside)
         rows = zip(
             stores.places.labels,
             stores.roles,
@@ -210,9 +233,9 @@ class Outcome:
             title=title,
             stores=[StoreRow(*row, *detail) for row, detail in zip(rows, details)],
             demand_xy=study.demand.xy,
-            buying=study.market.demand.weight,
-            capture_before=self.today.capture_before,
-            capture=self.result.capture,
+            buying=study.demands.total(study.buying),
+            capture_before=study.by_place(self.today.capture_before),
+            capture=study.by_place(self.result.capture),
             share_before=self.share_before,
             share=self.share,
             clusters_xy=study.clusters.xy if study.clusters else None,

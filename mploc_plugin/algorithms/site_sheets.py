@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..core import Evaluation, Market, Points, similar_stores
+from ..core import Evaluation, similar_stores
 from ..display import PlanSummary
 from ..display.site_page import Analogue, Loser, SiteSummary, site_sheets
 from ..i18n import tr
@@ -16,28 +16,20 @@ from .zones import Customers
 MOST_LOSERS, MOST_OWN_LOSERS, MOST_SIMILAR = 5, 2, 5
 
 
-def write_site_sheets(customers: Customers, result: Evaluation, plan: PlanSummary) -> None:
-    run = customers.run
+def write_site_sheets(
+    customers: Customers, result: Evaluation, plan: PlanSummary, anchors: np.ndarray
+) -> None:
+    """`anchors` are the existing stores' real sales over their modelled ones."""
+    run, sites = customers.run, _sites(customers, result, plan, anchors)
     if len(customers.new):
-        run.outputs.text("SITE_SHEETS", site_sheets(plan, _sites(customers, result, plan)))
+        run.outputs.text("SITE_SHEETS", site_sheets(plan, sites))
     else:
         run.warn(tr("There is no new store, so no site sheets were written."))
 
 
-def _diversion(market: Market, sites: Points) -> np.ndarray:
-    """(sites, existing stores): what each takes from each."""
-    kinds = 2 if market.multipurpose else 1
-    old = np.vstack([market.log_pulls(s)[:, :kinds] for s in (market.own, market.competitors)])
-    new = market.log_pulls(sites)[:, :kinds]
-    before = np.logaddexp.reduce(old)
-    after = np.logaddexp(before, np.logaddexp.reduce(new))
-    spend = np.outer([1 - market.multipurpose, market.multipurpose][:kinds], market.demand.weight)
-    with np.errstate(invalid="ignore"):
-        won, had = np.nan_to_num(np.exp(new - after)), np.nan_to_num(np.exp(old - before))
-    return np.einsum("jkn,skn->js", won * spend, had)
-
-
-def _sites(customers: Customers, result: Evaluation, plan: PlanSummary) -> Iterator[SiteSummary]:
+def _sites(
+    customers: Customers, result: Evaluation, plan: PlanSummary, anchors: np.ndarray
+) -> Iterator[SiteSummary]:
     run, study, new = customers.run, customers.study, customers.new
     existing = len(study.stores)
     rows = {store.label: store for store in plan.stores}
@@ -45,15 +37,19 @@ def _sites(customers: Customers, result: Evaluation, plan: PlanSummary) -> Itera
     own = customers.roles[:existing] == "own"
     before = np.r_[result.chain.before, result.competitors.before]
     sites = study.points(new)
-    diverted = _diversion(study.market, sites)
-    similar = similar_stores(study.market, sites, MOST_SIMILAR, None, run.threads, run.cancelled)
+    diverted, real = result.diversion(np.arange(len(new))), study.real_sales(study.stores)
+    known = np.flatnonzero(np.isfinite(real))
+    among = known if len(known) else None
+    similar = similar_stores(study.market, sites, MOST_SIMILAR, among, run.threads, run.cancelled)
+    low, high = study.band(result.new.sales, new)
     lonlat = new.coordinates(wgs84())
-    basis = tr(
+    basis = study.trust() or tr(
         "No fitted model was used, so these figures are buying power in the unit of the demand, "
         "not a forecast of sales, and have no band. Calibrate to real sales to get both."
     )
     for site, area in enumerate(customers.areas(range(existing, len(stores)))):
-        taken, sales = diverted[site], float(result.new.sales[site])
+        taken, sales = diverted[site] * anchors, float(result.new.sales[site])
+        from_stores, from_own = float(diverted[site].sum()), float(taken[own].sum())
         order = np.argsort(-taken)[: np.count_nonzero(taken > 1e-3 * sales)]
         # The chain's own losses matter most, even where rivals lose more.
         leads = own[order] & (np.cumsum(own[order]) <= MOST_OWN_LOSERS)
@@ -62,15 +58,15 @@ def _sites(customers: Customers, result: Evaluation, plan: PlanSummary) -> Itera
             store=stores[area.store],
             zones=customers.summary(area),
             position=_position(*lonlat[site]),
-            probability=area.probability,
+            probability=study.by_place(area.probability),
             sales=sales,
-            band=None,
+            band=(low[site], high[site]) if np.isfinite(low[site]) else None,
             basis=basis,
-            losers=[Loser(stores[i], taken[i], taken[i] / before[i]) for i in largest],
-            from_rivals=float(taken[~own].sum()),
-            from_own=float(taken[own].sum()),
-            from_outside=sales - float(taken.sum()),
-            similar=[Analogue(stores[i], before[i], np.nan) for i in similar[site]],
+            losers=[Loser(stores[i], taken[i], diverted[site, i] / before[i]) for i in largest],
+            from_rivals=max(from_stores - from_own, 0.0),
+            from_own=from_own,
+            from_outside=sales - from_stores,
+            similar=[Analogue(stores[i], before[i], real[i]) for i in similar[site]],
         )
 
 

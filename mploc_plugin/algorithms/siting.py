@@ -69,11 +69,19 @@ def read_siting(run: Run, study: Study) -> Siting:
 
 
 def require_candidates_for_travel(run: Run) -> None:
-    if (run.layer("ROADS") or run.layer("COST_TABLE")) and not run.layer("CANDIDATES"):
-        raise LayerError(
-            "CANDIDATES",
-            tr("With roads or a cost table, new stores are chosen from candidate sites. Add some."),
+    if run.layer("CANDIDATES"):
+        return
+    if run.layer("COST_TABLE"):
+        message = tr(
+            "A cost table knows only its own places, so it needs candidate sites. Add some."
         )
+        raise LayerError("CANDIDATES", message)
+    if run.layer("ROADS") and (run.flag("PROVE") or run.integer("METHOD")):
+        message = tr(
+            "Anywhere along roads, there is no proof, and there are no random starts. Add "
+            "candidate sites for a proof, or do without."
+        )
+        raise LayerError("PROVE" if run.flag("PROVE") else "METHOD", message)
 
 
 def site_coordinates(study: Study, sites: Places, at_cluster: np.ndarray) -> np.ndarray:

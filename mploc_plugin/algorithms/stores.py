@@ -10,9 +10,7 @@ from ..reading.notes import notes_by_layer
 from ..reading.places import distinct
 from .run import Run
 from .store_doubts import warn_of_doubts
-from .store_sizes import in_one_unit, median_size, sizes, with_outline_sizes, with_typical_sizes
-
-__all__ = ["median_size", "sizes", "split_stores"]
+from .store_sizes import in_one_unit, median_size, with_outline_sizes, with_typical_sizes
 
 
 def split_stores(run: Run, stores: Places, chain: Places | None) -> tuple[Places, Places | None]:

@@ -12,13 +12,14 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsCsException, QgsGeometry
 from scipy.spatial import cKDTree
 
 from ..core import FittedModel, Market, Points
+from ..core.model.decay import DECAYS
 from ..i18n import tr
-from ..reading import Action, LocalProjection, Note, Places
+from ..reading import LocalProjection, Places
 from ..reading.places import distinct
-from ..reading.problems import counted
 from ..reading.rows import read_rows, watched
-from ..travel import read_costs
+from . import segments
 from .appeal import Appeal, read_appeal
+from .demand import Demand
 from .model_context import trust
 from .places import read_demand, read_places, warn_of_unserved_demand
 from .run import Run
@@ -26,8 +27,6 @@ from .settings import describe
 from .store_sizes import median_size, warn_of_odd_size, with_typical_sizes
 from .stores import split_stores
 
-DECAYS = ("power", "exponential")
-DEFAULT_LAMBDA = {"power": 2.0, "exponential": 0.5}
 MOST_OUTLINES = 20_000
 NEW_STORE_LAYERS = {
     "CANDIDATES": "CANDIDATE_WEIGHT",
@@ -41,7 +40,7 @@ class Study:
     """A market, and the features behind its points, in the same order."""
 
     market: Market
-    demand: Places
+    demands: Demand
     competitors: Places
     chain: Places | None
     clusters: Places | None
@@ -50,6 +49,20 @@ class Study:
     settings: list[tuple[str, str]] = field(default_factory=list)
     _stores: dict[str, Places] = field(default_factory=dict)
     appeal: Appeal | None = None  # with a fitted model or typed factors, which `market` includes
+
+    @property
+    def demand(self) -> Places:
+        """Each place once, however many segments live there."""
+        return self.demands.places
+
+    @property
+    def buying(self) -> np.ndarray:
+        """For each place of each segment, as the core counts them."""
+        return self.market.all_demand.weight
+
+    def by_place(self, values: np.ndarray) -> np.ndarray:
+        """The core's chances as means over each place's segments."""
+        return self.demands.mean(values, self.buying)
 
     @property
     def model(self) -> FittedModel | None:
@@ -101,7 +114,8 @@ class Study:
 
     def outlines(self, run: Run) -> list[QgsGeometry]:
         """For a report's map: each demand polygon in km, unless there are too many to draw."""
-        if self.demand.area is None or len(self.demand) > MOST_OUTLINES:
+        mixed = len(self.demand.layers) > 1
+        if self.demand.area is None or mixed or len(self.demand) > MOST_OUTLINES:
             return []
         layer = self.demand.layers[0]
         rows = read_rows(layer, [], True, run.cancelled)
@@ -116,7 +130,7 @@ class Study:
         """The same study with other `competitors` or another `chain` (None for no stores)."""
         stores = {name: places if places else None for name, places in stores.items()}
         points = {name: self.points(p) if p else None for name, p in stores.items()}
-        return replace(self, market=self.market.replace(**points), **stores)
+        return replace(self, market=self.market.what_if(**points), **stores)
 
     def read_stores(self, run: Run, name: str, weight: str) -> Places | None:
         """The places of another layer parameter, as stores: every one has a size."""
@@ -157,25 +171,26 @@ def read_study(run: Run, route: bool = True) -> Study:
         run.warn(tr("No store is in any class of “Sizes of classes”. Check the size field."))
     warn_of_unserved_demand(run, demand, stores)
     every_store = [places for places in (rivals, chain, *others.values()) if places]
-    costs = read_costs(run, demand.projection, demand, every_store, clusters, route)
+    demands = segments.read_parts(run, demand)
+    costs = segments.costs_by_part(run, demands, every_store, clusters, route=route)
 
     exponent = run.number("SIZE_EXPONENT")
     exponent = 1.0 if exponent is None else exponent
     decay = DECAYS[run.integer("DECAY")]
-    per_km = costs.per_distance if costs is not None and decay == "exponential" else 1.0
     market = Market(
         demand.points(),
         rivals.points(exponent),
         clusters.points() if clusters else None,
         chain.points(exponent) if chain else None,
         decay=decay,
-        lam=run.number("LAMBDA") or DEFAULT_LAMBDA[decay] / per_km,
+        lam=run.number("LAMBDA") or segments.default_lambda(decay, costs[0]),
         multipurpose=run.number("MULTIPURPOSE") or 0.0,
-        area=_area(run, demand),
-        costs=costs,
+        area=segments.areas(run, demand),
+        costs=costs[0],
+        segments=segments.further_segments(run, demands, costs),
     )
     if decay == "exponential":
-        _check_scale(run, market.lam, per_km, demand, stores)
+        _check_scale(run, market.lam, segments.cost_per_km(decay, costs[0]), demand, stores)
     new_size = run.number("ATTRACTIVENESS")
     if new_size:
         warn_of_odd_size(run, new_size, rivals, tr("The size of a new store"))
@@ -186,31 +201,19 @@ def read_study(run: Run, route: bool = True) -> Study:
             "Read {demand:,} demand points, {rivals:,} competitors, {own:,} own stores and "
             "{clusters:,} clusters."
         ).format(
-            demand=len(demand),
+            demand=len(demands.places),
             rivals=len(rivals),
             own=len(chain or ()),
             clusters=len(clusters or ()),
         )
     )
-    study = Study(market, demand, rivals, chain, clusters, exponent, new_size, settings, others)
+    study = Study(market, demands, rivals, chain, clusters, exponent, new_size, settings, others)
     if appeal := read_appeal(run, market, rivals, chain, exponent):
         study = replace(study, market=appeal.market, appeal=appeal)
         appeal.warn(list(others.values()), study.free_sites(np.zeros((1, 2))))
+    if study.model is None and not run.has("FIT_OUTSIDE"):  # a model or a fit has its own way
+        study = replace(study, market=segments.with_given_outside(run, study.market))
     return study
-
-
-def _area(run: Run, demand: Places) -> float | np.ndarray | None:
-    given = run.number("STUDY_AREA")
-    if given is not None or demand.area is None:
-        return given
-    bare = demand.area == 0
-    if not bare.any():
-        return demand.area
-    typical = float(np.median(demand.area[~bare]))
-    message = tr("there is no area in {features}. Each gets the median area, {area:.3g} km².")
-    message = message.format(features=counted(demand.fids[bare]), area=typical)
-    run.warn(Note(Action.ASSUMED, demand.layers[0], message, demand.fids[bare]))
-    return np.where(bare, typical, demand.area)
 
 
 def _check_scale(run: Run, lam: float, per_km: float, demand: Places, stores: Places) -> None:

@@ -28,7 +28,7 @@ from .siting import (
     require_candidates_for_travel,
     site_coordinates,
 )
-from .stores import sizes
+from .store_sizes import sizes
 from .study import Study, read_study
 
 MAX_PLANS = 2_000
@@ -163,8 +163,8 @@ def _site_sheet(run: Run, siting: Siting, rows: Sequence[Any]) -> Sheet:
         "site": np.concatenate([np.arange(1, count + 1) for count in opened]),
         "size": sizes(sites),
         "sales": np.concatenate(sales),
-        **band_columns(study, np.concatenate(sales), sites),
         "cluster": cluster_names(study, at_cluster),
+        **band_columns(study, np.concatenate(sales), sites),
     }
     return point_sheet(columns, site_coordinates(study, sites, at_cluster), study.crs, sites)
 
@@ -199,7 +199,7 @@ def _summary(run: Run, study: Study, rows: Sequence[Any]) -> SweepSummary:
     return SweepSummary(
         plans=plans,
         demand_xy=study.demand.xy,
-        buying=sizes(study.demand),
+        buying=study.demands.total(study.buying),
         competitors_xy=study.competitors.xy,
         chain_xy=study.chain.xy if study.chain else None,
         clusters_xy=study.clusters.xy if study.clusters else None,

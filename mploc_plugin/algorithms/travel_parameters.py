@@ -9,6 +9,7 @@ from qgis.core import QgsProcessing, QgsProcessingAlgorithm, QgsProcessingParame
 from ..i18n import tr
 from ..travel import ID_PARAMETERS
 from .parameters import TABLE, add, add_choice, add_field, add_number
+from .segment_parameters import FURTHER
 
 
 def add_travel_parameters(algorithm: QgsProcessingAlgorithm) -> None:
@@ -117,6 +118,7 @@ def add_travel_parameters(algorithm: QgsProcessingAlgorithm) -> None:
     )
     labels = {
         "DEMAND": tr("Id of demand"),
+        **{f"DEMAND_{n}": tr("Segment {number}: id").format(number=n) for n in FURTHER},
         "COMPETITORS": tr("Id of competitors"),
         "CHAIN": tr("Id of the chain's stores"),
         "CLUSTERS": tr("Id of clusters"),

@@ -95,7 +95,7 @@ def summary(
             tested, labels, brands, of_sales, None, np.empty((0, 2)), np.empty(0)
         )
     demand, shapes = study.demand, study.outlines(run)
-    buying = demand.points().weight
+    buying = study.demands.total(study.buying)
     return ValidationSummary(
         tested, labels, brands, of_sales, study.stores.xy, demand.xy, buying, shapes
     )

@@ -17,7 +17,6 @@ from ..reading import LayerError, Places
 from ..travel import is_timed
 from ..writing import Sheet, geometry_sheet, shape_sheet
 from .run import Run
-from .stores import sizes
 from .study import Study
 from .zone_parameters import ALL, CHAIN, ZONE_LAYERS, fits_filter, levels
 
@@ -154,7 +153,7 @@ class _Probabilities:
         self.added = 0
 
     def add(self, area: TradeArea) -> None:
-        chance = area.probability
+        chance = self.customers.study.by_place(area.probability)
         self.added += 1
         self.total += chance
         self.number[chance > self.best] = self.added
@@ -163,7 +162,8 @@ class _Probabilities:
             self.each.append(chance)
 
     def sheet(self) -> Sheet:
-        demand, labels = self.customers.study.demand, self.customers.labels
+        study, labels = self.customers.study, self.customers.labels
+        buying = study.demands.total(study.buying)
         if self.added > self.room:
             message = tr(
                 "The probability layer has columns for the first {room:,} of the {count:,} chosen "
@@ -172,14 +172,14 @@ class _Probabilities:
             self.customers.run.warn(message.format(room=self.room, count=self.added))
         names = np.array([None, *(labels[store] for store in self.chosen)], dtype=object)
         columns = {
-            "buying": sizes(demand),
+            "buying": buying,
             "prob": np.minimum(self.total, 1.0),
-            "sales": sizes(demand) * self.total,
+            "sales": buying * self.total,
             "number": self.number,
             "store": names[self.number],
             **{f"prob_{number}": chance for number, chance in enumerate(self.each, 1)},
         }
-        return shape_sheet(columns, demand)
+        return shape_sheet(columns, study.demand)
 
 
 class _Flows:
@@ -194,19 +194,22 @@ class _Flows:
         customers, store = self.customers, area.store
         most = min(customers.run.integer("FLOW_COUNT"), np.count_nonzero(area.flow))
         rows = np.argsort(-area.flow, kind="stable")[:most][::-1]  # the largest on top
+        demands = customers.study.demands
+        places, numbers = demands.place_of[rows], np.array([p.number for p in demands.parts])
         self.parts.append(
             {
                 "number": np.full(most, len(self.parts) + 1),
                 "store": np.full(most, customers.labels[store], dtype=object),
                 "role": np.full(most, str(customers.roles[store]), dtype=object),
-                "demand_id": customers.study.demand.fids[rows],
+                "demand_id": customers.study.demand.fids[places],
                 "sales": area.flow[rows],
                 "prob": area.probability[rows],
                 "cost": np.where(np.isfinite(area.cost[rows]), area.cost[rows], np.nan),
                 "zone": area.zone[rows] + 1,
+                **({"segment": numbers[demands.part_of[rows]]} if len(numbers) > 1 else {}),
             }
         )
-        homes = customers.study.coordinates(customers.study.demand.take(rows))
+        homes = customers.study.coordinates(customers.study.demand.take(places))
         self.ends.append(
             np.c_[customers.beside(store, homes), np.tile(customers.xy[store], (most, 1))]
         )

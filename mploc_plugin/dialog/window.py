@@ -20,9 +20,9 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
-from ..algorithms.study import DEFAULT_LAMBDA
+from ..algorithms.segments import DEFAULT_LAMBDA
 from ..i18n import tr
-from . import commands, data_rows, folded_rows, forecast_rows, main_rows, zone_rows
+from . import commands, data_rows, folded_rows, forecast_rows, main_rows, segment_rows, zone_rows
 from .form import Form
 from .job import LAYERS, TEMPORARY, new_context
 from .memory import ProjectMemory
@@ -56,6 +56,7 @@ class LocateDialog(QDialog):
         forecast_rows.add_forecast(self.form)
         folded_rows.add_limits(self.form)
         folded_rows.add_travel(self.form, self.algorithm)
+        segment_rows.add_segments(self.form, self.algorithm)
         zone_rows.add_zones(self.form, self.algorithm)
         data_rows.add_reading(self.form, self.algorithm)
         folded_rows.add_advanced(self.form, self.algorithm)

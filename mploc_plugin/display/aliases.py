@@ -53,6 +53,7 @@ def _titles() -> list[dict[str, str]]:
         },
         {"buying": tr("Buying power"), "prob": tr("Probability: any of the stores")},
         {"demand_id": tr("Demand feature"), "prob": tr("Probability"), "cost": tr("Way there")},
+        {"from_own": tr("Taken from own stores"), "from_out": tr("New to the market")},
         {"low": tr("80% band from"), "high": tr("80% band to")},
         {"observed": tr("Real"), "forecast": tr("Forecast"), "ratio": tr("Real ÷ forecast")},
         {"net_loss": tr("Lost without it"), "chosen": tr("Part of the draws that choose it")},

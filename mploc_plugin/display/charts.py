@@ -33,10 +33,10 @@ def shortened(name: str, most: int) -> str:
 
 
 class CountChart:
-    """Values against the number of new stores."""
+    """Values against the number of new stores, or against other amounts that are labelled."""
 
     def __init__(
-        self, counts: Sequence[int], values: Sequence[float], height: int, unit: str = ""
+        self, counts: Sequence[float], values: Sequence[float], height: int, unit: str = ""
     ) -> None:
         self.counts, self.height, self.unit = sorted(set(counts)), height, unit
         finite = [value for value in values if math.isfinite(value)] or [0.0]
@@ -52,7 +52,7 @@ class CountChart:
         return self.height - BOTTOM - part * (self.height - TOP - BOTTOM)
 
     def line(
-        self, values: Sequence[tuple[int, float, str]], colour: str, dashes: str | None = None
+        self, values: Sequence[tuple[float, float, str]], colour: str, dashes: str | None = None
     ) -> Markup:
         """A line through (count, value, tooltip)."""
         places = [(self.x(c), self.y(v), tip) for c, v, tip in values if math.isfinite(v)]
@@ -97,7 +97,9 @@ class CountChart:
         for count in self.counts:
             if self.x(count) - labelled >= 26:
                 labelled = self.x(count)
-                parts.append(chart_text(str(count), labelled, self.height - BOTTOM + 19, "middle"))
+                parts.append(
+                    chart_text(f"{count:,.10g}", labelled, self.height - BOTTOM + 19, "middle")
+                )
         middle = (LEFT + WIDTH - RIGHT) / 2
         parts.append(chart_text(x_title, middle, self.height - 6.0, "middle", font_weight=600))
         return svg(WIDTH, self.height, y_title, *parts, *series)

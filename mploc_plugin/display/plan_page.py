@@ -12,6 +12,7 @@ from .markup import Markup, tag
 from .page import ROWS_SHOWN, box, cards, grid, page, section, table_section
 from .plan_maps import capture_map, change_map
 from .summaries import PlanSummary, StoreRow
+from .trace_chart import trace_section
 from .wording import DASH, number, percent
 from .zone_page import zones_section
 
@@ -54,6 +55,8 @@ def plan_report(plan: PlanSummary) -> str:
     for title, stores in ((tr("The chain's existing stores"), own), (tr("Competitors"), rivals)):
         if stores:
             body.append((_changes if changed else _sales)(title, stores, float(plan.buying.sum())))
+    if len(plan.trace):
+        body.append(trace_section(plan.trace, plan.share_before, plan.upper_bound))
     return page(plan.title, body, plan.settings)
 
 
@@ -101,6 +104,8 @@ def _size(size: float) -> str:
 def _new_stores(new: Sequence[StoreRow], total: float) -> Markup:
     decimals = wording.decimals_for(max(store.sales for store in new))
 
+    grows = any(store.from_outside > 1e-9 * store.sales for store in new)
+
     def sums(stores: Sequence[StoreRow]) -> list[str]:
         sales = sum(store.sales for store in stores)
         return [
@@ -108,6 +113,7 @@ def _new_stores(new: Sequence[StoreRow], total: float) -> Markup:
             percent(_ratio(sales, total), 2),
             number(sum(store.from_rivals for store in stores), decimals),
             number(sum(store.from_own for store in stores), decimals),
+            *[number(sum(store.from_outside for store in stores), decimals)] * grows,
             # Losses do not add up: each one assumes that the other new stores stay.
             number(stores[0].net_loss, decimals) if len(stores) == 1 else DASH,
             percent(_ratio(sum(store.multipurpose for store in stores), sales), 0),
@@ -121,6 +127,7 @@ def _new_stores(new: Sequence[StoreRow], total: float) -> Markup:
         tr("Market share"),
         tr("Won from competitors"),
         tr("Taken from own stores"),
+        *[tr("New to the market")] * grows,
         tr("Lost without it"),
         tr("From multipurpose trips"),
         tr("At cluster"),
@@ -155,12 +162,16 @@ def _cannibalisation(new: Sequence[StoreRow]) -> Markup:
         caption += " " + tr("The {count} that take most are shown.").format(count=len(new))
     remark = tr("{part} from own stores")
     rows = [
-        (s.label, (s.from_rivals, s.from_own), remark.format(part=percent(_cannibalised([s]))))
+        (
+            s.label,
+            (s.sales - s.from_own, s.from_own),
+            remark.format(part=percent(_cannibalised([s]))),
+        )
         for s in new
     ]
     chart = stacked_bars(tr("Where sales come from"), rows, (palette.NEW, palette.OWN))
     keys = legend(
-        fill_key(palette.NEW, tr("Won from competitors")),
+        fill_key(palette.NEW, tr("New to the chain")),
         fill_key(palette.OWN, tr("Taken from own stores")),
     )
     return section(tr("Cannibalisation"), caption, tag("figure", chart, keys))

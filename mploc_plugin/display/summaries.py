@@ -42,6 +42,7 @@ class StoreRow:
     from_own: float = 0.0
     net_loss: float = 0.0
     cluster: str = ""
+    from_outside: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,7 @@ class PlanSummary:
     settings: Settings = ()
     tables: Sequence[Table] = ()  # shown before the table of all stores
     zones: Sequence[StoreZones] = ()
+    trace: Any = ()  # of the search: seconds, and the best share by then
 
 
 @dataclass(frozen=True)

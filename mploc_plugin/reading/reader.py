@@ -79,8 +79,9 @@ class Reader:
         name: str = "",
         id: str = "",
         classes: SizeClasses | None = None,
+        is_demand: bool = False,
     ) -> Places:
-        """One place per usable feature. Without `projection` the layer is the demand.
+        """One place per usable feature. Without `projection` the layer is the first demand.
 
         With `classes` the places are stores, which are kept with the size NaN if it is unknown.
         """
@@ -88,7 +89,7 @@ class Reader:
         rows = self.rows(layer, [weight, name, id], geometry=True)
         if not len(rows):
             raise layer.empty_error()
-        is_demand = projection is None
+        sets_map, is_demand = projection is None, is_demand or projection is None
         native, area, pending = find_spots(rows, not is_demand, self.cancelled)
         if layer.window is not None:
             inside = self._within(rows, native, pending)
@@ -132,7 +133,7 @@ class Reader:
             shapes = {i: rows.geometry(kept[i]) for i in np.flatnonzero(pending[kept]).tolist()}
             places = self._centred(places, shapes, inside=not is_demand)
         geography.check_projected(layer, places.xy, places.fids)
-        if is_demand:
+        if sets_map:
             projection.footprint = Footprint(places.xy)
             geography.check_demand_extent(places, self.warn)
         else:

@@ -23,6 +23,7 @@ UNITS = ((False, 0.001), (False, 1.0), (False, 1.609344), (True, 1 / 60), (True,
 # The parameter that names the id field of each layer of places.
 ID_PARAMETERS = {
     "DEMAND": "DEMAND_ID",
+    **{f"DEMAND_{number}": f"DEMAND_ID_{number}" for number in (2, 3, 4)},
     "COMPETITORS": "COMPETITOR_ID",
     "CHAIN": "CHAIN_ID",
     "CLUSTERS": "CLUSTER_ID",

@@ -81,8 +81,10 @@ def point_sheet(
 
 
 def shape_sheet(columns: Columns, places: Places) -> Sheet:
-    """The features of one layer, with their own geometry and attributes."""
-    (layer,) = places.layers
+    """Features with their own geometry and attributes; as points, if they are of several layers."""
+    layer = places.layers[0]
+    if len(places.layers) > 1:
+        return point_sheet(columns, places.coordinates(layer.crs), layer.crs, places)
     # Few formats can hold points and polygons in one layer.
     if layer.coordinates or _mixes_points_and_polygons(places):
         return point_sheet(columns, places.native, layer.crs, places)

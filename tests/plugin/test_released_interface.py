@@ -8,6 +8,7 @@ import pytest
 
 from mploc_plugin.algorithms.sweep import MAX_PLANS
 from mploc_plugin.core.runtime import limits
+from mploc_plugin.provider import ALGORITHMS
 from scripts.town import write_town
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -50,23 +51,24 @@ def interface(algorithm, run, sample):
 
 
 def test_ids(provider):
-    assert {algorithm.id() for algorithm in provider.algorithms()} == set(RELEASED)
+    assert {algorithm.id() for algorithm in provider.algorithms()} >= set(RELEASED)
 
 
-@pytest.mark.parametrize("name", RELEASED)
-def test_parameters_outputs_and_fields(provider, run, sample, name):
-    algorithm = provider.algorithm(name.removeprefix("mploc:"))
-    assert interface(algorithm, run, sample) == RELEASED[name]
+@pytest.mark.parametrize("name", [algorithm.NAME for algorithm in ALGORITHMS])
+def test_released_names_are_kept_and_all_are_documented(provider, run, sample, name):
+    algorithm = provider.algorithm(name)
+    now = interface(algorithm, run, sample)
+    if then := RELEASED.get(algorithm.id()):
+        assert now["parameters"].items() >= then["parameters"].items()
+        assert set(now["outputs"].split()) >= set(then["outputs"].split())
+        for sink, fields in then["fields"].items():
+            assert f"{now['fields'][sink]} ".startswith(f"{fields} ")
     assert len(algorithm.shortHelpString()) > 200
-
-
-@pytest.mark.parametrize("name", RELEASED)
-def test_every_name_is_documented_and_fits_a_shapefile(name):
     manual = " ".join(page.read_text(encoding="utf-8") for page in DOCS.glob("*.md"))
-    released = RELEASED[name]
-    fields = " ".join(released["fields"].values()).split()
-    names = [name, *released["parameters"], *released["outputs"].split(), *fields]
-    stems = [word.removesuffix("_se") for word in names]  # standard errors are explained once
+    fields = " ".join(now["fields"].values()).split()
+    names = [algorithm.id(), *now["parameters"], *now["outputs"].split(), *fields]
+    # Standard errors and further segments are explained once.
+    stems = [re.sub(r"_[34]$", "_2", word.removesuffix("_se")) for word in names]
     assert [word for word in stems if f"`{word}`" not in manual] == []
     assert [field for field in fields if len(field) > 10] == []
 
