@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mploc_plugin.core import Cancelled, benchmark_market, evaluate, opportunity
+from mploc_plugin.core import Cancelled, Market, Points, benchmark_market, evaluate, opportunity
 
 from .cases import NEW_YORK_SIZE, clumped, crowded, national, new_york, reference_data
 from .timing import DECAYS, THREADS, in_new_process, median_seconds, row, solve, timed
@@ -91,7 +91,7 @@ def sums() -> None:
         row(f"  opportunity at {len(xy):,} sites", measured)
 
 
-def _sales(market, stores, exact: bool) -> np.ndarray:
+def _sales(market: Market, stores: Points, exact: bool) -> np.ndarray:
     result = evaluate(market.replace(lam=market.lam), stores, THREADS, exact=exact)
     return np.concatenate([result.competitors.sales, result.new.sales])
 

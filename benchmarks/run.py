@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from mploc_plugin.core import Market, benchmark_market
 from mploc_plugin.core.kernels.loading import backend
 
-from . import country, kernel
+from . import country, kernel, roads
 from .baseline import Baseline
 from .cases import NEW_YORK_SIZE, best_known, clumped, new_york, reference_data
 from .timing import DECAYS, THREADS, in_new_process, machine, median_seconds, row, solve, timed
@@ -170,6 +170,7 @@ def main() -> None:
     sections.update(
         {section.__name__: lambda _, run=section: run() for section in country.SECTIONS}
     )
+    sections["roads"] = lambda _options: roads.roads()
     sections["kernel"] = lambda _options: kernel.main()
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=", ".join(sections))

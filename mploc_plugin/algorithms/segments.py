@@ -39,6 +39,9 @@ def check_segments(run: Run) -> None:
                 label = run.algorithm.parameterDefinition(f"{name}_{number}").description()
                 message = tr("“{input}” must be above 0. Leave it empty for the default.")
                 raise LayerError(f"{name}_{number}", message.format(input=label))
+        if lam and not choices[0] and not run.has("DECAY") and run.model is None:
+            message = tr("Segment {number} has its own λ, so choose the decay that it is for.")
+            raise LayerError(f"DECAY_{number}", message.format(number=number))
         if choices[1] and not run.layer("ROADS"):
             message = tr(
                 "Segment {number} has its own way to travel, which needs roads. Choose a layer of "

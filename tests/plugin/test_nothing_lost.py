@@ -224,7 +224,7 @@ def test_two_runs_at_once_whose_layers_are_removed(run, provider, sample, qtbot,
     assert outcomes == [expected] * 2
 
 
-def test_fifty_runs_leave_nothing_behind(run, refusal, sample, tmp_path):
+def test_fifty_runs_leave_nothing_behind(run, provider, refusal, sample, tmp_path):
     demand = save(sample.demand(), tmp_path / "homes.gpkg")
     parameters = sample.parameters(DEMAND=demand, EFFORT=0, OUTPUT=str(tmp_path / "a.gpkg"))
 
@@ -244,7 +244,10 @@ def test_fifty_runs_leave_nothing_behind(run, refusal, sample, tmp_path):
 
     (objects_before, before), (objects_after, after) = census(3), census(50)
     assert all(now <= then for now, then in zip(after, before)), (before, after)
-    assert objects_after - objects_before < 100  # QGIS keeps a few of each failure
+    # QGIS keeps the algorithm of each failure, with its parameters.
+    assert objects_after - objects_before < 50 + len(
+        provider.algorithm("locate").parameterDefinitions()
+    )
 
 
 def test_parts_of_a_shapefile_and_joined_tables_are_inputs_too(refusal, sample, tmp_path):

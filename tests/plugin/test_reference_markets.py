@@ -41,7 +41,7 @@ def test_new_york(qgis_process, shared, tmp_path, decay, lam, before, after):
     results = reply["results"]
     assert results["SHARE_BEFORE"] == pytest.approx(before, abs=1e-5)
     assert results["SHARE"] >= after
-    assert not [line for line in reply["log"].get("warning", []) if "stacked" not in line]
+    assert all("stacked" in line or "twice" in line for line in reply["log"].get("warning", []))
     sites = QgsVectorLayer(results["OUTPUT"])
     assert (sites.featureCount(), sites.crs().authid()) == (10, "EPSG:32618")
     gain = sum(site["from_rival"] for site in sites.getFeatures()) / 8_804_190

@@ -170,7 +170,20 @@ def test_bad_roads_are_refused(run, town, roads_like, make_layer):
     with pytest.raises(QgsProcessingException, match="not both"):
         run("evaluate", **town.market, **town.drive, COST_TABLE=town["stores"])
     with pytest.raises(QgsProcessingException, match="candidate sites"):
-        run("locate", **town.market, **town.drive)
+        run("locate", **town.market, **town.drive, PROVE=True)
+
+
+def test_stores_go_along_the_roads_and_the_gain_is_mapped_by_road(run, refusal, town):
+    common = {**town.market, **town.drive, "ATTRACTIVENESS": 1500}
+    free, listed = run("locate", **common), run("locate", **common, CANDIDATES=town["candidates"])
+    assert free["SHARE"] > listed["SHARE"]
+    (site,) = free.layer().getFeatures()
+    roads = QgsVectorLayer(town["roads"]).getFeatures()
+    assert min(road.geometry().distance(site.geometry()) for road in roads) < 0.5
+    assert run("evaluate", **common, SITES=free.layer())["SHARE"] == pytest.approx(free["SHARE"])
+    best = run("opportunity", **common, CELL_SIZE=0.1)["BEST_GAIN"]
+    assert 0.9 * site["from_rival"] < best <= site["from_rival"]
+    assert "cells of a map" in refusal("opportunity", **town.market, COST_TABLE=town["stores"])
 
 
 def test_cancel_while_routing_writes_nothing(run, town, tmp_path):

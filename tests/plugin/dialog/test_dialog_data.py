@@ -115,6 +115,16 @@ def test_an_untouched_extract_and_a_national_table(baltimore, open_dialog, share
     assert any(w.startswith("MORE_COMPETITORS=") and w.endswith("=multipolygons") for w in words)
 
 
+def test_five_stores_by_car_anywhere_along_the_roads(baltimore):
+    (lines,) = QgsProject.instance().mapLayersByName("lines")
+    baltimore.pick(TRAVEL="Along roads", ROADS=lines, TRAVEL_MODE="Car", ROAD_COST="Time (minutes)")
+    assert baltimore.run()["OPENED"] == 5, baltimore.news()
+    (sites,) = QgsProject.instance().mapLayersByName("New stores")
+    streets = [line.geometry() for line in lines.getFeatures() if line["highway"]]
+    for site in sites.getFeatures():
+        assert min(street.distance(site.geometry()) for street in streets) < 1e-6
+
+
 def test_a_further_layer_that_leaves_the_project_is_forgotten(user, town):
     tick(user, "MORE_COMPETITORS", "candidates")
     assert user.form.parameters()["MORE_COMPETITORS"] == [town["candidates"].id()]

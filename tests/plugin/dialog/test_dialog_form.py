@@ -51,11 +51,11 @@ def test_problems_come_and_go_as_the_user_types(user, town):
     assert {label.textFormat() for label in labels if label.text()} == {Qt.TextFormat.PlainText}
 
 
-def test_a_problem_unfolds_its_group(user, town):
-    user.pick(TRAVEL="Along roads", ROADS=town["roads"])
-    assert not user.form["CANDIDATES"].isVisible()
+def test_a_problem_unfolds_its_group(user, make_layer):
+    user.pick(REGION=QgsProject.instance().addMapLayer(make_layer([], kind="Polygon")))
+    assert not user.form["REGION"].isVisible()
     assert user.run() is None
-    assert "candidate" in user.problems()["CANDIDATES"]
+    assert "no features" in user.problems()["REGION"]
     assert not user.form["CANDIDATE_WEIGHT"].isVisible()
 
 

@@ -86,7 +86,7 @@ def test_every_algorithm_counts_the_segments(run, sample, walkers, tmp_path):
     table = run("sweep", **parameters, COUNTS="1", TABLE=TEMPORARY)
     assert table.column("share_old", "TABLE") == pytest.approx([share], rel=1e-5)
     stores = {"COMPETITORS": sample.stores(t=3 * today.sum(axis=0)), "COMPETITOR_SALES": "t"}
-    held = {"DECAY": 2, "HOLD_MULTIPURPOSE": 0.3, "HOLD_SIZE_EXPONENT": 1}
+    held = {"DECAY_2": 2, "HOLD_MULTIPURPOSE": 0.3, "HOLD_SIZE_EXPONENT": 1}
     assert run("calibrate", **{**parameters, **stores, **held})["LAMBDA"] == pytest.approx(
         0.4, 0.01
     )
@@ -120,6 +120,7 @@ def test_segments_that_cannot_be_used_are_refused(refusal, sample):
         return refusal(name, **sample.parameters(**changes))
 
     assert "no demand" in refused(LAMBDA_3=1)
+    assert "decay" in refused("calibrate", DEMAND_WEIGHT_2="people", LAMBDA_2=1)
     assert "needs roads" in refused(DEMAND_WEIGHT_2="people", TRAVEL_MODE_2=3)
     assert "above 0" in refused(DEMAND_WEIGHT_2="people", DEMAND_FACTOR_2=0)
     assert "“staff”" in refused(DEMAND_WEIGHT_2="staff")
