@@ -6,6 +6,7 @@ if __name__ == "core":
 
 from .decisions.analogues import similar_stores
 from .decisions.certainty import Certainty, certainty
+from .decisions.choices import ChoiceComparison, compare_choices
 from .decisions.evaluate import evaluate
 from .decisions.locate import locate
 from .decisions.opportunity import opportunity
@@ -36,6 +37,7 @@ __all__ = [
     "Calibration",
     "Cancelled",
     "Certainty",
+    "ChoiceComparison",
     "CostTable",
     "Evaluation",
     "FittedModel",
@@ -54,6 +56,7 @@ __all__ = [
     "backtest",
     "benchmark_market",
     "certainty",
+    "compare_choices",
     "evaluate",
     "fewest_stores",
     "fit_flows",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,7 @@ from ..forecast.local import spacing
 from ..model.market import Market
 from ..model.points import Points, as_points
 from ..runtime.arrays import Floats, distances, number, whole
-from ..runtime.control import IsCancelled, Progress
+from ..runtime.control import IsCancelled, Progress, part_of
 from ..runtime.errors import Cancelled, InputError
 from .evaluate import evaluate
 from .locate import locate
@@ -75,9 +75,6 @@ def certainty(
         radius = spacing(np.vstack([market.own.xy, market.competitors.xy, chosen.xy])) / np.pi**0.5
     radius = number(radius, "The radius")
 
-    def stage(draw: int) -> Callable[..., Any] | None:
-        return progress and (lambda done, _: progress((draw + done) / draws, None))
-
     random, plans, losses = np.random.default_rng(seed), [], []
     for draw in range(draws):
         drawn = model.draw(random)
@@ -88,7 +85,12 @@ def certainty(
             options["candidates"] = drawn.sites(market, described(candidates))
         try:
             best = locate(
-                fitted, len(own), seed=seed, progress=stage(draw), cancelled=cancelled, **options
+                fitted,
+                len(own),
+                seed=seed,
+                progress=part_of(progress, draw, draws),
+                cancelled=cancelled,
+                **options,
             )
         except Cancelled:
             break

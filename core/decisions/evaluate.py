@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from ..model.evaluation import Evaluation
 from ..model.market import Market
 from ..model.points import Points, as_points
+from ..model.step_evaluation import StepEvaluation
 from ..runtime.control import IsCancelled
 from ..runtime.limits import MAX_STORES, check_size
 
@@ -25,4 +26,5 @@ def evaluate(
     """
     stores = as_points(sites)
     check_size("new sites", len(stores), MAX_STORES, "Evaluate fewer at a time.")
-    return Evaluation(market._exactly() if exact else market, stores, threads, cancelled)
+    kind = StepEvaluation if market._rule.steps else Evaluation
+    return kind(market._exactly() if exact else market, stores, threads, cancelled)

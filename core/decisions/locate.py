@@ -17,7 +17,7 @@ from ..model.points import Points
 from ..problem.objective import Objective
 from ..problem.statement import Problem
 from ..proof.tree import Tree
-from ..runtime.arrays import whole
+from ..runtime.arrays import NONE, amounts, whole
 from ..runtime.control import Control, IsCancelled, Progress
 from ..runtime.errors import InputError
 from ..runtime.limits import MAX_NEW_STORES
@@ -25,7 +25,7 @@ from ..search.effort import effort_named
 from ..search.iterated import Solution
 from ..search.multistart import multistart
 from ..search.strategy import search_for
-from .along_roads import Roadside, along_roads, roads_of
+from .closing_in import closing_in
 from .evaluate import evaluate
 from .plan import Plan, stacking_notes
 
@@ -39,6 +39,27 @@ def check_one_size(options: dict[str, Any]) -> None:
     """For callers that pass `options` on to `locate` with several p."""
     if np.ndim(options.get("attractiveness", 1.0)):
         raise InputError("The number of stores varies here: give one attractiveness for all.")
+
+
+def check_free_sites(market: Market, prove: bool, method: str = "search") -> None:
+    """Where there is no gradient."""
+    where = "Along roads" if market.has_costs else f"Under {market._rule}"
+    if prove:
+        raise InputError(
+            f"{where}, a proof needs candidate sites, since a bound for a sample is none for every "
+            "point between."
+        )
+    if method != "search":
+        raise InputError(
+            f'{where}, use method="search": random starts climb a gradient, which needs gravity '
+            "in straight lines."
+        )
+
+
+def typical_size(market: Market, attractiveness: ArrayLike | None) -> float:
+    given = market.default_attractiveness if attractiveness is None else attractiveness
+    sizes = amounts(given, np.size(given), "The new stores' attractiveness")
+    return float(sizes.max(initial=0.0)) or 1.0
 
 
 def plan_of(problem: Problem, best: Solution, market: Market, control: Control) -> Plan:
@@ -88,21 +109,18 @@ def locate(
     how_hard, starts = effort_named(effort), whole(starts, "The number of starts", 1)
     if method not in ("search", "multistart"):
         raise InputError(f'The method must be "search" or "multistart", not {method!r}.')
-    if candidates is None and roads_of(market) is not None:
-        if prove or method != "search":
-            raise InputError(
-                "Along roads, a proof needs candidate sites, since a bound for a sample is none "
-                "for every point of every road."
-                if prove
-                else 'Random starts work in straight lines only: along roads use method="search".'
-            )
+    if candidates is None and not market._is_smooth:
+        check_free_sites(market, prove, method)
         whole(p, "The number of new stores", 1, MAX_NEW_STORES)
         how: dict[str, Any] = {"seed": seed, "threads": threads, "executor": executor}
         solve = partial(
             locate, market, p, attractiveness, min_spacing=min_spacing, effort=effort, **how
         )
-        roadside = partial(Roadside, market, region, min_spacing, market.own.xy)
-        return along_roads(solve, roadside, p, effort, time_limit, progress, cancelled)
+        size, running = (
+            typical_size(market, attractiveness),
+            (threads, progress, cancelled, time_limit),
+        )
+        return closing_in(solve, market, NONE, p, size, (region, min_spacing), effort, running)
     market = market._exactly() if prove else market
     problem = Problem(market, p, attractiveness, region, candidates, min_spacing)
     backend()  # compiling does not count against the time limit

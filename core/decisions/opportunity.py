@@ -33,7 +33,8 @@ def opportunity(
     sites = as_points(xy)
     check_size("sites to score", len(sites), MAX_RASTER_CELLS, "Use larger cells.")
     given = market.default_attractiveness if attractiveness is None else attractiveness
-    size = 1.0 if sites.has_weight else number(given, "The new store's attractiveness")
+    if not sites.has_weight:
+        sites = sites.with_weight(number(given, "The new store's attractiveness"))
     with Control(threads, None, progress, cancelled) as control:
         control.stage(0.1)
         objective = Objective.of(market, control)
@@ -49,18 +50,18 @@ def opportunity(
                 some = np.arange(first, min(first + step, len(sites)))
                 control.stage(0.1 + 0.9 * (some[-1] + 1) / len(sites))
                 placed = market._field.place(sites.take(some))
-                gains[some] = screen(objective, placed, size, control)
-        elif large:
+                gains[some] = screen(objective, placed, 1.0, control)
+        elif large and market._is_smooth:
             placed = market._field.place(sites)
-            views = control.call(Aggregation, objective, size * np.median(sites.weight) or 1.0)
+            views = control.call(Aggregation, objective, np.median(sites.weight) or 1.0)
 
             def score(tile: Indices) -> None:
                 view = views.seen_from(sites.xy[tile], _ANGLE).roughly()
-                gains[tile] = view.gains(placed.take(tile), size)
+                gains[tile] = view.gains(placed.take(tile), 1.0)
 
             control.each(score, control.call(tiles, sites.xy), required=False)
         else:
-            gains = screen(objective, market._field.place(sites), size, control)
+            gains = screen(objective, market._field.place(sites), 1.0, control)
         if control.stopped():
             raise Cancelled
         control.report(1.0)

@@ -8,11 +8,20 @@ import numpy as np
 
 from ..forecast.segments import log_outside_for
 from ..model.market import Market
-from ..runtime.arrays import number
+from ..runtime.arrays import Floats, number
 from ..runtime.control import Control, IsCancelled
 from ..runtime.errors import InputError
 
 _LOG_RANGE = -700.0, 90.0  # of a pull that a market accepts
+
+
+def _log_outside_to_beat(share: float, log_total: Floats, buying: Floats) -> float:
+    """Under the nearest rule points leave whole, so this is the pull that comes closest."""
+    served = np.isfinite(log_total) & (buying > 0)
+    levels, group = np.unique(log_total[served], return_inverse=True)
+    lost = np.cumsum(np.r_[0.0, np.bincount(group, buying[served])])
+    count = int(np.abs(lost[:-1] - share * lost[-1]).argmin()) if len(levels) else 0
+    return float(levels[count - 1 : count + 1].mean()) if count else -np.inf
 
 
 def with_outside(
@@ -27,10 +36,13 @@ def with_outside(
     with Control(threads, cancelled=cancelled) as control:
         present = market._present(control)
     ends = np.cumsum([len(segment.demand) for segment in market.all_segments])
-    totals = np.split(np.logaddexp(present.own[0], present.rivals[0]), ends[:-1])
-    logs = np.array(
-        [log_outside_for(share, t, s.demand.weight) for t, s in zip(totals, market.all_segments)]
-    )
+    pulls, solve = np.logaddexp(present.own[0], present.rivals[0]), log_outside_for
+    if market.choice == "nearest":
+        with Control(threads, cancelled=cancelled) as control:
+            own, rivals, _ = market._holds(control)
+        pulls, solve = own.joined(rivals).level[0], _log_outside_to_beat
+    parts = zip(np.split(pulls, ends[:-1]), market.all_segments)
+    logs = np.array([solve(share, part, segment.demand.weight) for part, segment in parts])
     if (np.isfinite(logs) & (logs != logs.clip(*_LOG_RANGE))).any():
         raise InputError("The decay is too steep for this map to have an outside option: lower λ.")
     first, *others = np.exp(logs)

@@ -21,8 +21,8 @@ from ..runtime.errors import InputError
 from ..runtime.limits import MAX_NEW_STORES
 from ..search.effort import effort_named
 from ..search.strategy import search_for
-from .along_roads import Roadside, along_roads, roads_of
-from .locate import PATIENCE_SECONDS, plan_of
+from .closing_in import closing_in
+from .locate import PATIENCE_SECONDS, plan_of, typical_size
 from .plan import Plan
 
 
@@ -61,12 +61,13 @@ def restructure(
     how_hard, seed = effort_named(effort), whole(seed, "The seed")
     size = market.default_attractiveness if attractiveness is None else attractiveness
     p = whole(p, "The number of new stores", 0, MAX_NEW_STORES)
-    if p and candidates is None and roads_of(market) is not None:
+    if p and candidates is None and not market._is_smooth:
         how: dict[str, Any] = {"seed": seed, "threads": threads, "executor": executor}
         how.update(attractiveness=size, min_spacing=min_spacing, effort=effort)
         solve = partial(restructure, market, close, p, np.flatnonzero(stays), **how)
-        roadside = partial(Roadside, market, region, min_spacing, chain.xy[stays])
-        return along_roads(solve, roadside, p, effort, time_limit, progress, cancelled)
+        where, running = (region, min_spacing), (threads, progress, cancelled, time_limit)
+        typical = typical_size(market, size)
+        return closing_in(solve, market, may_close, p, typical, where, effort, running)
     backend()
     with Control(threads, executor, progress, cancelled, time_limit, PATIENCE_SECONDS) as control:
         control.stage(0.1)

@@ -28,6 +28,8 @@ from .terms import Factors
 
 FEWEST_SALES = 3
 
+FIT_NEEDS_SLOPES = "A fit follows the slope of sales in each value"
+
 
 def fit_flows(
     origins: Sequence[Any],
@@ -112,6 +114,7 @@ def fit_visits(
     The stores' weights in `market` are their sizes. Its decay and λ are ignored, and its π is
     used only if the data cannot identify π.
     """
+    market._rule.refuse_steps(FIT_NEEDS_SLOPES)
     demand, own = market.all_demand, len(market.own)
     counts = for_all_stores(visits, (len(demand),), market, "Visits")
     shape, seen, notes = counts.shape, ~np.isnan(counts).all(axis=0), []
@@ -175,6 +178,7 @@ def fit_sales(
     `outside_share` is the part of buying power that goes to no store, or "fit"; without it the
     market's own outside option holds.
     """
+    market._rule.refuse_steps(FIT_NEEDS_SLOPES)
     values = for_all_stores(sales, (), market, "Sales")
     known = ~np.isnan(values)
     if known.sum() < FEWEST_SALES:

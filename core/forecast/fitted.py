@@ -90,6 +90,7 @@ class FittedModel:
 
     def market(self, market: Market) -> Market:
         """The market as fitted, for any decision. Its buying power is in the unit of the sales."""
+        market._rule.refuse_steps("A fitted model and its bands hold for the gravity rule")
         values, parts = self.values, parts_of(market)
         fitted = self.scale is not None or self.theta[SEGMENTS : -len(self.terms) or None].any()
         if fitted and len(parts) != len(self.buying):

@@ -14,7 +14,7 @@ from ..runtime.control import Control, IsCancelled
 from ..runtime.errors import InputError
 from .choice import chance
 from .diversion import spent_at
-from .market import Market
+from .market import Market, Present
 from .points import Points
 from .sales import Breakdown, StoreSales
 
@@ -53,16 +53,23 @@ class Evaluation:
         self._threads, self._cancelled = threads, cancelled
         with Control(threads, cancelled=cancelled) as control:
             self._present = present = market._present(control)
-            chain = market._field.log_total(sites, control)
-        chain = np.logaddexp(present.own, chain) if len(market.own) else chain
-        self._after, weight = np.logaddexp(present.others, chain), market.all_demand.weight
+            self._then = self._open(control)
+        chain, self._after, weight = self._then.own, self._then.total, market.all_demand.weight
         self.total = float(weight.sum())
         self.capture: Floats = (market._mix * chance(chain, self._after)).sum(0)
         self.capture_before: Floats = (market._mix * chance(present.own, present.total)).sum(0)
         self.share = min(float((weight * self.capture).sum()) / self.total, 1.0)
         self.share_before = min(float((weight * self.capture_before).sum()) / self.total, 1.0)
-        merges = any(market._field.summation(stores).merges for stores in self._groups)
-        self.notes: tuple[str, ...] = (MERGED_NOTE,) * merges
+        self.notes: tuple[str, ...] = (MERGED_NOTE,) * self._merges()
+
+    def _open(self, control: Control) -> Present:
+        """The claims once the new stores are open."""
+        new = self._market._field.log_total(self._groups[2], control)
+        chain = np.logaddexp(self._present.own, new) if len(self._market.own) else new
+        return self._present._replace(own=chain, total=np.logaddexp(self._present.others, chain))
+
+    def _merges(self) -> bool:
+        return any(self._market._field.summation(stores).merges for stores in self._groups)
 
     def __repr__(self) -> str:
         return f"<Evaluation: share {self.share:.5f}, before {self.share_before:.5f}>"
@@ -96,14 +103,14 @@ class Evaluation:
     @property
     def outside(self) -> Floats:
         """The part of each demand point's buying power that goes to no store."""
-        return self._unspent(self.capture, self._after)
+        return self._unspent(self.capture, self._then)
 
     @property
     def outside_before(self) -> Floats:
-        return self._unspent(self.capture_before, self._present.total)
+        return self._unspent(self.capture_before, self._present)
 
-    def _unspent(self, capture: Floats, log_total: Floats) -> Floats:
-        rest = 1.0 - capture - (self._market._mix * chance(self._present.rivals, log_total)).sum(0)
+    def _unspent(self, capture: Floats, state: Present) -> Floats:
+        rest = 1.0 - capture - (self._market._mix * chance(state.rivals, state.total)).sum(0)
         return np.where(rest > _ROUNDING, rest, 0.0)
 
     @cached_property
@@ -117,7 +124,7 @@ class Evaluation:
             for segment in self._market.all_segments
         )
         return tuple(
-            Evaluation(m, self._groups[2], self._threads, self._cancelled) for m in markets
+            type(self)(m, self._groups[2], self._threads, self._cancelled) for m in markets
         )
 
     def probabilities(self, stores: ArrayLike) -> Floats:
@@ -138,15 +145,17 @@ class Evaluation:
             for first in range(0, len(chosen), step):
                 some = count + chosen[first : first + step]
                 spend = np.array([*self._by_kind(some)]) * market.all_demand.weight
-                today = spend, self._present.total, control
-                parts = [spent_at(market._field, stores, *today) for stores in existing]
+                parts = [self._spent_at(stores, spend, control) for stores in existing]
                 taken[first : first + step] = np.hstack(parts)
         return taken.clip(min=0.0)
+
+    def _spent_at(self, stores: Points, spend: Floats, control: Control) -> Floats:
+        return spent_at(self._market._field, stores, spend, self._present.total, control)
 
     def _by_kind(self, stores: Indices) -> Iterator[Floats]:
         """For each store, (kinds, n) chances that a trip is of that kind and goes there."""
         field, starts = self._market._field, np.cumsum([0, *map(len, self._groups)])
-        pulls = field.pulls.scaled(self._after)
+        pulls = self._market._pulls(self._then).scaled(self._after)
         for store in stores:
             group = int(starts.searchsorted(store, "right")) - 1
             one = field.place(self._groups[group]).take(np.array([store - starts[group]]))

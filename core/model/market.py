@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,18 +15,27 @@ from ..runtime.control import Control
 from ..runtime.errors import InputError
 from ..runtime.limits import MAX_CLUSTERS, MAX_DEMAND, MAX_STORES, check_size
 from ..travel.costs import TravelCosts
+from .choice import Rule
 from .field import PullField
 from .points import NOWHERE, Points, as_points
+from .pulls import Pulls
 from .segment import Segment
+from .step_field import Hold, StepField
 
 
 class Present(NamedTuple):
-    """Logarithms of the pulls on each row before any store opens, all (kinds, n)."""
+    """Logarithms of the claims on each row, all (kinds, n). Under gravity they are the pulls."""
 
     own: Floats
     rivals: Floats
     others: Floats  # rivals and the outside option
     total: Floats
+    level: Floats  # see `Rule.level`
+
+    @classmethod
+    def of(cls, own: Hold, rivals: Hold, others: Hold) -> Present:
+        level, total = own.joined(others)
+        return cls(own.at(level), rivals.at(level), others.at(level), total, level)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,11 +46,12 @@ class Market:
     trips that also stop at a cluster. `area` is what the demand stands for: a total, one for each
     point, None for the demand's hull, or 0 for no distance correction. `costs` replace straight
     lines. `outside` is the pull of buying nowhere: one, or one for each point. `segments` add
-    demand that behaves otherwise.
+    demand that behaves otherwise. `choice` is "gravity", "nearest" or "cover". Nobody goes further
+    than `reach`, one way; with it there need be no competitors.
     """
 
     demand: Points
-    competitors: Points
+    competitors: Points = NOWHERE
     clusters: Points | None = None
     chain: Points | None = None
     decay: str = "power"
@@ -51,12 +61,15 @@ class Market:
     costs: TravelCosts | None = None
     outside: ArrayLike = 0.0
     segments: Sequence[Segment] = ()
+    choice: str = "gravity"
+    reach: float | None = None
     _today: tuple[Points, Points] | None = None  # see `what_if`
 
     def __post_init__(self) -> None:
         def settle(name: str, value: Any) -> None:
             object.__setattr__(self, name, value)
 
+        settle("reach", Rule.checked(self.choice, self.reach).reach)
         settle("competitors", as_points(self.competitors))
         for name in ("clusters", "chain"):
             if getattr(self, name) is not None:
@@ -88,10 +101,10 @@ class Market:
         check_size("clusters", len(self.stops), MAX_CLUSTERS, "Merge near ones.")
         if not self.all_demand.weight.any():
             raise InputError("There is no demand: give at least one point with a weight above 0.")
-        if not self.competitors.weight.any():
+        if self.reach is None and not self.competitors.weight.any():
             raise InputError(
                 "There are no competitors, so any site would capture everything: "
-                "give at least one competitor with a weight above 0."
+                "give at least one competitor with a weight above 0, or a reach."
             )
         if self._kinds == 2 and not self.stops.weight.any():
             raise InputError(
@@ -102,7 +115,8 @@ class Market:
     def __repr__(self) -> str:
         return (
             f"<Market: {len(self.all_demand)} demand points, {len(self.competitors)} competitors, "
-            f"{len(self.own)} own stores, {len(self.stops)} clusters, {self.decay} decay>"
+            f"{len(self.own)} own stores, {len(self.stops)} clusters, {self.decay} decay"
+            f"{f', {self._rule}' * self._rule.steps}>"
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -123,9 +137,9 @@ class Market:
 
     @property
     def default_attractiveness(self) -> float:
-        """A typical store: the median of the chain's, or else of the competitors'."""
+        """A typical store: the median of the chain's, or else of the competitors', or else 1."""
         weights = self.own.weight if self.own.weight.any() else self.competitors.weight
-        return float(np.median(weights[weights > 0]))
+        return float(np.median(weights[weights > 0])) if weights.any() else 1.0
 
     def log_pulls(self, stores: Points) -> Floats:
         """(stores, 2, demand) logarithms of single-purpose and multipurpose pulls."""
@@ -168,6 +182,15 @@ class Market:
         return any(segment.costs is not None for segment in self.all_segments)
 
     @property
+    def _is_smooth(self) -> bool:
+        """Whether the share has a gradient in each site, and far places may be merged."""
+        return not (self.has_costs or self._rule.steps)
+
+    @property
+    def _rule(self) -> Rule:
+        return Rule(self.choice, self.reach)
+
+    @property
     def _kinds(self) -> int:
         return 1 + any(segment.multipurpose for segment in self.all_segments)
 
@@ -184,7 +207,14 @@ class Market:
     @cached_property
     def _field(self) -> PullField:
         stops = self.stops if self._kinds == 2 else NOWHERE
+        if self._rule.steps:
+            return StepField(self.all_segments, stops, self.competitors, self._rule)
         return PullField(self.all_segments, stops, self.competitors)
+
+    def _pulls(self, present: Present) -> Pulls:
+        """Whose columns are claims beside those that are `present`."""
+        field = self._field
+        return field.pulls.at(present.level) if isinstance(field, StepField) else field.pulls
 
     def _exactly(self) -> Market:
         """The same market, in which no sum takes a short cut."""
@@ -192,7 +222,14 @@ class Market:
         market.__dict__["_field"] = self._field.exactly()
         return market
 
+    def _holds(self, control: Control) -> tuple[Hold, Hold, Hold]:
+        stores, outside = (self.own, self.competitors), self._for_each_point("outside")
+        return cast(StepField, self._field).holds(*stores, self._today or stores, outside, control)
+
     def _present(self, control: Control) -> Present:
+        if self._rule.steps:
+            return Present.of(*self._holds(control))
+
         def log_total(stores: Points) -> Floats:
             return self._field.log_total(stores, control, keep=True)
 
@@ -206,4 +243,5 @@ class Market:
             )
             with np.errstate(divide="ignore"):
                 others = np.logaddexp(rivals, np.log(self._for_each_point("outside")) + ratio)
-        return Present(own, rivals, others, np.logaddexp(others, own) if len(self.own) else others)
+        total = np.logaddexp(others, own) if len(self.own) else others
+        return Present(own, rivals, others, total, np.broadcast_to(0.0, total.shape))

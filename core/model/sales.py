@@ -104,7 +104,7 @@ class Breakdown:
     ) -> _Tally:
         patch = make()
         at, kinds, n = patch.points, patch.kinds, patch.rows
-        own, rivals, others, before = (logs[:, at] for logs in self._present)
+        own, rivals, others, before = (logs[:, at] for logs in self._present[:4])
         unit, after, spend = unit[:, at], self._after[:, at], self._spend[:, at]
         kept, some_kinds = chance(unit, after), slice(0, patch.pulls.kinds)
         # Each figure is a sum of chances times these weights; so is the loss, for far stores.

@@ -35,7 +35,7 @@ class Objective:
         spend = market._mix * (demand / demand.sum())
         left = np.where(np.isfinite(present.total), choice.chance(present.others, present.total), 1)
         base = float((spend * choice.chance(present.own, present.total)).sum())
-        return cls(market._field.pulls, spend * left, present.total, base)
+        return cls(market._pulls(present), spend * left, present.total, base)
 
     @property
     def blocks(self) -> Blocks:

@@ -63,6 +63,11 @@ class Problem:
             raise InputError("A cost table knows its listed places only: give candidate sites.")
         if self.p and not self.free:
             self._list(as_points(candidates))
+        if market._rule.flat and (self.sizes < 1.0).any():
+            raise InputError(
+                f"Under {market._rule}, a pull is not in proportion to size. Give all new stores "
+                "one attractiveness, or give each candidate its own, or use `invest` with formats."
+            )
 
     def _list(self, candidates: Points) -> None:
         check_size("candidate sites", len(candidates), MAX_CANDIDATES, "Thin them out.")

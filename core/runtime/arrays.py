@@ -17,6 +17,8 @@ Singles = NDArray[np.float32]
 Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
+NONE: Indices = np.empty(0, np.int64)
+
 # Far above any real value, and low enough that no product of them overflows.
 _LARGEST_COORDINATE = 1e15
 _LARGEST_AMOUNT = 1e40

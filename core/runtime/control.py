@@ -38,6 +38,11 @@ def surrounding_call() -> tuple[int | None, IsCancelled | None]:
     return getattr(_here, "call", (None, None))
 
 
+def part_of(progress: Progress | None, done: int, parts: int) -> Progress | None:
+    """The progress of the next of several `parts`, whose shares are not the caller's."""
+    return progress and (lambda fraction, _: progress((done + fraction) / parts, None))
+
+
 def _work_for(call: weakref.ref[Control]) -> None:
     _here.call = getattr(call(), "threads", 1), lambda: getattr(call(), "abandoned", True)
 

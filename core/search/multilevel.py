@@ -65,7 +65,7 @@ class Multilevel:
     def _coarse_levels(self) -> list[Objective]:
         problem, n = self.problem, self.full.pulls.n
         sizes = [min(cells_wanted(problem, self.effort), MOST_CELLS)]
-        if n < 1.5 * sizes[0] or fits_exactly(problem) or problem.market.has_costs:
+        if n < 1.5 * sizes[0] or fits_exactly(problem) or not problem.market._is_smooth:
             return []
         while 3 * _FINER * sizes[-1] < n and len(sizes) < 3:
             sizes.append(_FINER * sizes[-1])

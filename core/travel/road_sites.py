@@ -78,6 +78,8 @@ def _clipped(start: Floats, end: Floats, low: Floats, high: Floats) -> tuple[Flo
     step = end - start
     with np.errstate(over="ignore"):
         sides = [(side - start) / np.where(step == 0, 1e-300, step) for side in (low, high)]
+    along = (step == 0) & (start >= low) & (start <= high)  # even on the box's very edge
+    sides = [np.where(along, limit, side) for limit, side in zip((0.0, 1.0), sides)]
     enter = np.minimum(*sides).max(axis=1).clip(min=0)[:, None]
     leave = np.maximum(*sides).min(axis=1).clip(max=1)[:, None]
     some = (enter < leave)[:, 0]

@@ -133,7 +133,7 @@ def test_what_cannot_be_done_along_roads_is_refused():
     market, _ = town(0, side=3)
     with pytest.raises(InputError, match="proof needs candidate sites"):
         locate(market, 1, prove=True)
-    with pytest.raises(InputError, match="straight lines only"):
+    with pytest.raises(InputError, match="in straight lines"):
         locate(market, 1, method="multistart")
 
 
