@@ -8,6 +8,8 @@ from .decisions.analogues import similar_stores
 from .decisions.certainty import Certainty, certainty
 from .decisions.choices import ChoiceComparison, compare_choices
 from .decisions.evaluate import evaluate
+from .decisions.invest import invest
+from .decisions.investment import Investment
 from .decisions.locate import locate
 from .decisions.opportunity import opportunity
 from .decisions.outside import with_outside
@@ -28,6 +30,7 @@ from .model.market import Market
 from .model.points import Points
 from .model.sales import StoreSales
 from .model.segment import Segment
+from .problem.formats import Format
 from .runtime.errors import Cancelled, InputError
 from .travel.cost_table import CostTable
 from .travel.roads import RoadNetwork
@@ -42,7 +45,9 @@ __all__ = [
     "Evaluation",
     "FittedModel",
     "Forecast",
+    "Format",
     "InputError",
+    "Investment",
     "Market",
     "Plan",
     "Points",
@@ -62,6 +67,7 @@ __all__ = [
     "fit_flows",
     "fit_sales",
     "fit_visits",
+    "invest",
     "locate",
     "opportunity",
     "restructure",

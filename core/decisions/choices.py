@@ -66,7 +66,7 @@ def _under(market: Market, choice: str, reach: float | None, threads: int | None
         return other
     weight = market.all_demand.weight
     lost, unserved = (
-        evaluate(each, None, threads).outside @ weight
+        float(evaluate(each, None, threads).outside @ weight)
         for each in (market, with_outside(market, 0.0, threads))
     )
     served = weight.sum() - unserved

@@ -14,25 +14,27 @@ from numpy.typing import ArrayLike
 from ..kernels.loading import backend
 from ..model.market import Market
 from ..model.points import Points
+from ..problem.formats import Format
 from ..problem.objective import Objective
+from ..problem.offers import checked_cap, checked_offer
+from ..problem.portfolio import Brief
 from ..problem.statement import Problem
 from ..proof.tree import Tree
-from ..runtime.arrays import NONE, amounts, whole
-from ..runtime.control import Control, IsCancelled, Progress
+from ..runtime.arrays import NONE, amounts, number, whole
+from ..runtime.control import PATIENCE_SECONDS, Control, IsCancelled, Progress
 from ..runtime.errors import InputError
 from ..runtime.limits import MAX_NEW_STORES
 from ..search.effort import effort_named
 from ..search.iterated import Solution
 from ..search.multistart import multistart
 from ..search.strategy import search_for
+from .briefs import PROOF_SECONDS, Answer, Planner, check_provable
 from .closing_in import closing_in
 from .evaluate import evaluate
 from .plan import Plan, stacking_notes
 
-# After a cancel, how long set-up may go on for the sake of having a plan to give.
-PATIENCE_SECONDS = 0.2
-# Without a time limit, how long a proof goes on. The gap of several free sites seldom closes.
-_PROOF_SECONDS, _PROOF_SECONDS_FREE = 60.0, 15.0
+# Without a time limit, how long a proof of several free sites goes on: its gap seldom closes.
+_PROOF_SECONDS_FREE = 15.0
 
 
 def check_one_size(options: dict[str, Any]) -> None:
@@ -60,6 +62,58 @@ def typical_size(market: Market, attractiveness: ArrayLike | None) -> float:
     given = market.default_attractiveness if attractiveness is None else attractiveness
     sizes = amounts(given, np.size(given), "The new stores' attractiveness")
     return float(sizes.max(initial=0.0)) or 1.0
+
+
+def so_many_stores(
+    markets: tuple[Market, ...],
+    p: int,
+    attractiveness: ArrayLike | None,
+    region: Any,
+    candidates: Points | ArrayLike | None,
+    min_spacing: float,
+    required: ArrayLike | None = None,
+) -> Brief:
+    """The brief for `p` stores that cost nothing, so that its profit is the gain in sales."""
+    p = whole(p, "The number of new stores", 0, MAX_NEW_STORES)
+    given = markets[0].default_attractiveness if attractiveness is None else attractiveness
+    sizes = np.unique(amounts(given, p if np.ndim(given) else 1, "The new stores' attractiveness"))
+    weights = (
+        candidates.weight if isinstance(candidates, Points) and candidates.has_weight else None
+    )
+    if len(sizes) > 1 and weights is None:
+        raise InputError(
+            "Here all new stores have one attractiveness, or each candidate its own. For a choice "
+            "of sizes, use `invest` with formats."
+        )
+    size = sizes[0] if weights is None and len(sizes) else 1.0
+    offer = checked_offer(candidates, required, site_factor=weights)
+    spacing = number(min_spacing, "The minimum spacing", 0.0, 1e15)
+    return Brief(
+        markets, (Format(size, 0.0),), 1.0, offer, region, spacing=spacing, fewest=p, most=p
+    )
+
+
+def plan_from(answer: Answer, control: Control) -> Plan:
+    """Of a brief for `so_many_stores`."""
+    (portfolio, _), result, stores = answer.selection, answer.result, answer.stores
+    before, listed = result.share - float(answer.gains[0]), portfolio.brief.offer is not None
+    same = 1e-4 * float(np.hypot(*np.ptp(portfolio.brief.market.all_demand.xy, axis=0)))
+    bound = None if answer.bound is None else before + answer.bound / result.total
+    return Plan(
+        stores=stores,
+        share=result.share,
+        share_before=before,
+        status=control.status,
+        at_cluster=result.at_cluster,
+        closed=answer.closed,
+        candidates=portfolio.offer.source[answer.selection.sites] if listed else None,
+        upper_bound=None if bound is None else min(max(bound, result.share), 1.0),
+        notes=(
+            *(() if listed else stacking_notes(stores.xy, result.at_cluster, same)),
+            *result.notes,
+        ),
+        trace=control.conclude(result.share),
+    )
 
 
 def plan_of(problem: Problem, best: Solution, market: Market, control: Control) -> Plan:
@@ -99,6 +153,8 @@ def locate(
     starts: int = 100,
     progress: Progress | None = None,
     cancelled: IsCancelled | None = None,
+    required: ArrayLike | None = None,
+    max_cannibalisation: float | None = None,
 ) -> Plan:
     """The sites for `p` new stores that give the chain the largest share; see docs/python.md.
 
@@ -109,6 +165,26 @@ def locate(
     how_hard, starts = effort_named(effort), whole(starts, "The number of starts", 1)
     if method not in ("search", "multistart"):
         raise InputError(f'The method must be "search" or "multistart", not {method!r}.')
+    cap = checked_cap(max_cannibalisation)
+    if (required is not None and np.size(required)) or (cap < 1.0 and len(market.own)):
+        if method != "search":
+            raise InputError(
+                'Random starts know no required sites and no cap: use method="search".'
+            )
+        markets = (market._exactly() if prove else market,)
+        brief = so_many_stores(
+            markets, p, attractiveness, region, candidates, min_spacing, required
+        )
+        brief = replace(brief, max_loss=cap)
+        if prove:
+            check_provable(brief)
+        backend()
+        with Control(
+            threads, executor, progress, cancelled, time_limit, PATIENCE_SECONDS
+        ) as control:
+            return plan_from(
+                Planner(brief, effort, seed, control).answer(prove, time_limit), control
+            )
     if candidates is None and not market._is_smooth:
         check_free_sites(market, prove, method)
         whole(p, "The number of new stores", 1, MAX_NEW_STORES)
@@ -135,7 +211,7 @@ def locate(
             best, promising = multistart(problem, starts, seed, control), np.empty((0, 2))
         if not prove:
             return plan_of(problem, best, market, control)
-        usual = _PROOF_SECONDS_FREE if problem.free and p > 1 else _PROOF_SECONDS
+        usual = _PROOF_SECONDS_FREE if problem.free and p > 1 else PROOF_SECONDS
         control.resume(usual if time_limit is None else deadline - time.monotonic())
         control.extent = 1.0
         control.stage(1.0)

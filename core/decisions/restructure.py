@@ -16,13 +16,13 @@ from ..model.points import Points
 from ..problem.objective import Objective
 from ..problem.statement import Problem
 from ..runtime.arrays import each, whole
-from ..runtime.control import Control, IsCancelled, Progress
+from ..runtime.control import PATIENCE_SECONDS, Control, IsCancelled, Progress
 from ..runtime.errors import InputError
 from ..runtime.limits import MAX_NEW_STORES
 from ..search.effort import effort_named
 from ..search.strategy import search_for
 from .closing_in import closing_in
-from .locate import PATIENCE_SECONDS, plan_of, typical_size
+from .locate import plan_of, typical_size
 from .plan import Plan
 
 

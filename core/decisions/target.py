@@ -11,11 +11,12 @@ from ..kernels.loading import backend
 from ..model.market import Market
 from ..model.points import NOWHERE
 from ..problem.objective import Objective
+from ..problem.offers import checked_offer
 from ..problem.statement import NoRoom
 from ..runtime.arrays import number, whole
-from ..runtime.control import Control
+from ..runtime.control import PATIENCE_SECONDS, Control
 from ..runtime.limits import MAX_NEW_STORES
-from .locate import PATIENCE_SECONDS, check_one_size, locate
+from .locate import check_one_size, locate
 from .plan import Plan
 
 
@@ -32,6 +33,9 @@ def fewest_stores(
     progress, cancelled = options.pop("progress", None), options.pop("cancelled", None)
     time_limit = options.pop("time_limit", None)
     prove = options.pop("prove", False)
+    offer = checked_offer(options.get("candidates"), options.get("required"))
+    required = 0 if offer is None else int(offer.required.sum())
+    most = max(most, required)
     backend()
     with Control(
         options.get("threads"), None, progress, cancelled, time_limit, PATIENCE_SECONDS
@@ -39,7 +43,7 @@ def fewest_stores(
         control.stage(0.1)
         today, none = Objective.of(market, control).base, np.empty(0, np.int64)
         short = Plan(NOWHERE, today, today, "complete", none, none)
-        enough = short if today >= target else None
+        enough = short if today >= target and not required else None
 
         def attempt(p: int, until: float, **more: Any) -> Plan:
             control.stage(until)
@@ -48,7 +52,7 @@ def fewest_stores(
             return locate(market, p, progress=control.report, **stopping, **options, **more)
 
         # Returns diminish, so the plans so far predict p well; each try narrows the range.
-        low, p, tries, slope = 0, 1, 0, 0.0
+        low, p, tries, slope = max(required - 1, 0), 1, 0, 0.0
         while (high := most + 1 if enough is None else len(enough.stores)) - low > 1:
             if tries and control.stopped():
                 break
@@ -56,7 +60,7 @@ def fewest_stores(
             try:
                 plan = attempt(p, 1.0 - 0.9 * 0.7**tries)
             except NoRoom as error:
-                if error.room == 0:
+                if error.room < max(required, 1):
                     raise
                 if enough is None:
                     most = max(low, min(error.room, p - 1))

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..runtime.arrays import Floats, Singles
+from ..runtime.arrays import Flags, Floats, Indices, Singles
 from .choice import increment
 from .lanes import LANES, inlined, kernel, load, maximum, minimum, splat, store, total, where
 
@@ -62,3 +62,26 @@ def fill_losses(
             pull = load(table, k, i) * splat(stores[k, 2])
             loss += load(weights, 0, i) * increment(maximum(load(joint, 0, i) - pull, 0.0), pull)
         out[k] = total(loss)
+
+
+@kernel
+def fill_margins(
+    table: Singles,
+    rows: Indices,
+    factors: Floats,
+    is_open: Flags,
+    joint: Floats,
+    weights: Floats,
+    out: Floats,
+) -> None:
+    """For these rows of the table, times `factors`: what each adds to the rest of `joint`, which
+    includes those that are open, and then what it sells. `out` is (2, rows)."""
+    for k in range(len(rows)):
+        adds = sells = splat(0.0)
+        inside = splat(1.0 if is_open[k] else 0.0)
+        for i in range(0, table.shape[1], LANES):
+            pull = load(table, rows[k], i) * splat(factors[k])
+            rest = maximum(load(joint, 0, i) - pull * inside, 0.0)
+            part = load(weights, 0, i) * increment(rest, pull)
+            adds, sells = adds + part, sells + part * (rest + 1.0)
+        out[0, k], out[1, k] = total(adds), total(sells)

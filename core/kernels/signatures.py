@@ -36,6 +36,7 @@ SIGNATURES: list[tuple[Any, tuple[Any, ...]]] = [
     (picks.narrow, (_MATRIX, _TABLE, _INT, _INT, _INT)),
     (picks.add_gains, (_MATRIX, _FLOAT, _MATRIX, _MATRIX, _VECTOR)),
     (picks.fill_losses, (_TABLE, _MATRIX, _INT, _INT, _MATRIX, _MATRIX, _VECTOR)),
+    (picks.fill_margins, (_TABLE, _INDICES, _VECTOR, _FLAGS, _MATRIX, _MATRIX, _MATRIX)),
     (moves.construct, (_STATE, _INT, _BOOL)),
     (iterated.iterate, (_STATE, _BLOCKS, _CONSTRAINTS, _FLOAT, _FLOAT, _FLAGS, _MATRIX)),
     (bounds.add_scores, (_MATRIX, _MATRIX, _VECTOR)),

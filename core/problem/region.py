@@ -38,11 +38,11 @@ class Region:
         with _lock:
             if not (geometry.is_empty or np.isfinite(geometry.bounds).all()):
                 raise InputError("The region's coordinates must be finite.")
-            self._shape = unary_union(_polygons(geometry))
-            parts = [orient(part) for part in _polygons(self._shape)]
+            self.shape = unary_union(_polygons(geometry))
+            parts = [orient(part) for part in _polygons(self.shape)]
             if not parts:
                 raise InputError("The region is empty: give polygons in which stores may open.")
-            self._prepared, self.area = prep(self._shape), float(self._shape.area)
+            self._prepared, self.area = prep(self.shape), float(self.shape.area)
             # One point well inside each part, however small it is.
             self.cores = np.array([part.representative_point().coords[0][:2] for part in parts])
             rings = [np.array(r.coords)[:, :2] for p in parts for r in (p.exterior, *p.interiors)]
@@ -52,7 +52,7 @@ class Region:
     def covers(self, xy: Floats) -> Flags:
         with _lock:
             if hasattr(shapely, "intersects_xy"):
-                return np.asarray(shapely.intersects_xy(self._shape, xy[:, 0], xy[:, 1]))
+                return np.asarray(shapely.intersects_xy(self.shape, xy[:, 0], xy[:, 1]))
             return np.array([self._prepared.intersects(Point(x, y)) for x, y in xy.tolist()], bool)
 
     def meets(self, boxes: Floats) -> Flags:

@@ -21,6 +21,8 @@ IsCancelled = Callable[[], bool]
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+# After a cancel, how long set-up may go on for the sake of having a plan to give.
+PATIENCE_SECONDS = 0.2
 _POLL_SECONDS = 0.05
 _here = threading.local()
 

@@ -23,15 +23,15 @@ from .greedy import LazyGreedy
 from .iterated import Solution
 from .subproblem import Change, Choices, Country, Subproblem, improve
 
-_ANGLE, _FINAL = 0.3, 0.25  # of the views, and of the last ones against those
-_POOL = 10_000
-_GROUP = 12  # stores, at most; half as many where each brings many clusters into view
+ANGLE, FINAL = 0.3, 0.25  # of the views, and of the last ones against those
+POOL = 10_000
+GROUP = 12  # stores, at most; half as many where each brings many clusters into view
 _SITES = 6  # of each of three kinds, for each store of a group
 _MARGIN = 1.002  # of a trade, for the error of the two views
 _KICKS = 0.06  # of the effort's
 
 
-def _groups(xy: Floats, members: Indices, most: int, rng: np.random.Generator) -> list[Indices]:
+def groups_of(xy: Floats, members: Indices, most: int, rng: np.random.Generator) -> list[Indices]:
     """Split across the longer side, in the widest gap near the middle, until they are small."""
     if len(members) <= most:
         return [members]
@@ -40,7 +40,7 @@ def _groups(xy: Floats, members: Indices, most: int, rng: np.random.Generator) -
     along = along[:, along.std(0).argmax()]
     order, margin = np.argsort(along, kind="stable"), max(len(members) // 3, 1)
     cut = margin + int(np.diff(along[order])[margin - 1 : len(members) - margin].argmax())
-    return [g for half in np.split(members[order], [cut]) for g in _groups(xy, half, most, rng)]
+    return [g for half in np.split(members[order], [cut]) for g in groups_of(xy, half, most, rng)]
 
 
 def _in_waves(xy: Floats, label: Indices) -> list[Indices]:
@@ -72,12 +72,12 @@ class Decomposition:
         size = problem.unit if problem.free else float(np.median(problem.listed.weight)) or 1.0
         views = control.call(Aggregation, full, size)
         self._pool = pool = control.call(
-            problem.pool, views.centres(max(_POOL, full.pulls.n // 48) + 16 * problem.p)
+            problem.pool, views.centres(max(POOL, full.pulls.n // 48) + 16 * problem.p)
         )
         first = control.call(problem.first_plan, pool.sites[:, :2], np.empty(0, np.int64))[0]
         control.has_result()
         control.stage(0.3)
-        self._detail = Detail(_ANGLE, views.weight / (effort.cells * max(problem.p, 24)), True)
+        self._detail = Detail(ANGLE, views.weight / (effort.cells * max(problem.p, 24)), True)
         self._greedy = LazyGreedy(
             problem, pool, views, self._detail._replace(smooth=False), control
         )
@@ -103,7 +103,7 @@ class Decomposition:
                 control.stage(0.4 + 0.5 * (round_ + 1) / rounds)
                 self._round(shared, rng, self._detail, kicks)
             control.stage(1.0)
-            self._round(shared, rng, self._detail.finer(_FINAL), 0.0)
+            self._round(shared, rng, self._detail.finer(FINAL), 0.0)
         return Solution(np.nan, self._stores[:, :2].copy(), self._picks, np.empty(0, bool))
 
     def _sites_for(self, stores: Indices, around: Indices, rng: np.random.Generator) -> Indices:
@@ -122,8 +122,8 @@ class Decomposition:
         if self._control.stopped():
             return
         problem, xy, price = self._problem, self._stores[:, :2], self._greedy.price * (kicks > 0)
-        most = _GROUP // (1 + self._country.views.many_clusters)
-        groups, label = _groups(xy, np.arange(problem.p), most, rng), np.empty(problem.p, int)
+        most = GROUP // (1 + self._country.views.many_clusters)
+        groups, label = groups_of(xy, np.arange(problem.p), most, rng), np.empty(problem.p, int)
         for k, group in enumerate(groups):
             label[group] = k
         sites = np.flatnonzero(self._greedy.alone > (PROMISE * price if kicks else np.inf))

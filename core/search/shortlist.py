@@ -56,7 +56,7 @@ def _score_beside(
     return scores
 
 
-def _best_and_spread(scores: Floats, xy: Floats, count: int) -> Indices:
+def best_and_spread(scores: Floats, xy: Floats, count: int) -> Indices:
     """The highest scores, which tend to crowd together, and the best of each part of the map."""
     order = np.argsort(-scores, kind="stable")
     if len(order) <= count:
@@ -95,7 +95,7 @@ def shortlist(
         return table
     room = (capacity - len(table)) // (_TOP_UPS + 2)
     for round_ in range(_TOP_UPS + 1):
-        table.add(rest[_best_and_spread(scores[rest], xy[rest], room)], control)
+        table.add(rest[best_and_spread(scores[rest], xy[rest], room)], control)
         greedy = new_state(objective, table, sizes, 0, False, spacing)
         weakest = objective.pulls.kernels.moves.construct(greedy, len(table), False)
         rest = np.setdiff1d(np.flatnonzero(alone > PROMISE * weakest), table.source)

@@ -1,0 +1,302 @@
+"""Branch and bound on a portfolio's options: formats, budgets, closures and limits on sales."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..model import choice
+from ..problem.objective import Objective
+from ..problem.portfolio import SLACK, Portfolio
+from ..problem.takings import Takings
+from ..runtime.arrays import Flags, Floats, Indices
+from ..runtime.control import Control
+from .interior import Fractions, Rows, relax, scores_at
+from .relaxation import LEAST_REFERENCE, MOST_REFERENCE
+
+MOST_ENTRIES = 60_000_000  # options times rows of demand: 480 MB
+_WORKING = 120  # options that may be taken in part at once, besides those that a limit needs
+_MOST_CONFLICTS = 1_500  # further pairs are kept apart by branching alone
+_PROBED = 80  # with no more options than this undecided, each is tried against the limits on sales
+_OPEN_BYTES = 600_000_000
+_GAP = 1e-9  # of the sums of money in play
+
+
+class Case(NamedTuple):
+    """The plans that take all of `taken`, any of `free`, and keep further `rows`."""
+
+    bound: float
+    taken: Flags
+    free: Flags
+    rows: Rows
+    reference: Floats  # includes the pull of `taken`
+    chances: Floats  # weights on the markets
+
+
+def limit_rows(portfolio: Portfolio) -> Rows:
+    """The limits that are linear in the options."""
+    brief, new, site = portfolio.brief, portfolio.is_new * 1.0, portfolio.site
+    rows: list[tuple[Any, float, bool]] = [(new, brief.most, brief.fewest == brief.most)]
+    if brief.fewest < brief.most:
+        rows.append((-new, -brief.fewest, False))
+    if brief.budget < np.inf:
+        scale = portfolio.investment.max(initial=0.0) or 1.0
+        rows.append((portfolio.investment / scale, brief.budget * (1.0 + SLACK) / scale, False))
+    if brief.closures is not None:
+        rows.append((1.0 - new, portfolio.today.sum() - brief.closures, True))
+    sites, firsts, counts = np.unique(site, return_index=True, return_counts=True)
+    for one, first, count in zip(sites, firsts, counts):
+        if count > 1 or portfolio.stays[first]:
+            rows.append((site == one, 1, portfolio.stays[first]))
+    pairs = {
+        (site[a], site[b]) for a in firsts for b in portfolio.conflicts(a) if site[a] < site[b]
+    }
+    rows += [(np.isin(site, pair), 1, False) for pair in sorted(pairs)[:_MOST_CONFLICTS]]
+    matrix, limit, equal = zip(*rows)
+    return Rows(np.array(matrix, float), np.array(limit, float), np.array(equal, bool))
+
+
+class OptionTree:
+    """Improves on `best`, which is None while no allowed plan is known, and bounds the profit."""
+
+    def __init__(
+        self,
+        portfolio: Portfolio,
+        objectives: Sequence[Objective],
+        best: Flags | None,
+        control: Control,
+    ) -> None:
+        self._portfolio, self._brief, self._control = portfolio, portfolio.brief, control
+        brief, self._kernels = self._brief, objectives[0].pulls.kernels.bounds
+        widths = [objective.width for objective in objectives]
+        self._market, self._starts = np.arange(len(widths)).repeat(widths), np.cumsum([0, *widths])
+        self.columns = np.empty((len(portfolio), sum(widths)))
+        placed = [market._field.place(portfolio.places) for market in brief.bare_markets]
+
+        def fill(some: slice) -> None:
+            parts = [o.columns(p.take(portfolio.place[some])) for o, p in zip(objectives, placed)]
+            self.columns[some] = np.minimum(np.hstack(parts) * portfolio.factor[some, None], 1e130)
+
+        control.each(fill, objectives[0].batches(len(portfolio)))
+        self.weights = np.concatenate([o.weights[0] * r for o, r in zip(objectives, brief.rates)])
+        self._idle = self._gains(self.columns[portfolio.today].sum(0))
+        self._takings = Takings(portfolio, control) if brief.limits_sales else None
+        self.rows = limit_rows(portfolio)
+        self.best, self.profit, self.closed = portfolio.today, -np.inf, False
+        self._tried: set[bytes] = set()
+        if best is not None:
+            self.offer(best)
+        scale = self._idle.max() + self._gains(self.columns.max(0, initial=0.0)).max()
+        self._tolerance = _GAP * scale + 1e-12 * (brief.rates.max() + np.abs(portfolio.cost).sum())
+
+    def _gains(self, joint: Floats) -> Floats:
+        return np.add.reduceat(self.weights * choice.value(joint), self._starts[:-1])
+
+    def _costs(self, plan: Flags) -> float:
+        return float(self._portfolio.cost @ (1.0 * plan - self._portfolio.today))
+
+    def offer(self, plan: Flags) -> None:
+        if (key := np.packbits(plan).tobytes()) in self._tried:
+            return
+        self._tried.add(key)
+        gains = self._gains(self.columns[plan].sum(0)) - self._idle
+        profit = float(self._brief.value(gains)) - self._costs(plan)
+        if profit > self.profit and self._portfolio.fits(plan) and not self._is_short(plan):
+            self.best, self.profit = plan, profit
+
+    def _is_short(self, plan: Flags) -> bool:
+        return self._takings is not None and bool(len(self._takings.short(plan)))
+
+    @property
+    def _target(self) -> float:
+        return self.profit + self._tolerance
+
+    def _narrowed(self, case: Case, probe: bool) -> Case | None:
+        """With what the limits imply; None if they leave no plan. Opening a store only ever lowers
+        the others' sales, so what sells too little beside `taken` does so in every plan."""
+        taken, free, (matrix, limit, equal) = case.taken.copy(), case.free.copy(), case.rows
+        while True:
+            for option in np.flatnonzero(
+                taken & self._portfolio.is_new | taken * bool(self._brief.spacing)
+            ):
+                free[conflicts := self._portfolio.conflicts(option)] = False
+                if taken[conflicts].any():
+                    return None
+            some = np.flatnonzero(free)
+            left, part = limit - matrix @ taken, matrix[:, some]
+            room = (left - np.minimum(part, 0.0).sum(1))[:, None] + 1e-12
+            spare = np.where(equal, part.sum(1) - left, np.inf)[:, None] + 1e-12
+            if min(room.min(), spare.min()) < 0.0:
+                return None
+            out, needed = (part > room).any(0), ((-part > room) | (part > spare)).any(0)
+            if (out & needed).any():
+                return None
+            free[some[out | needed]], taken[some[needed]] = False, True
+            if not (out | needed).any():
+                break
+        if self._is_short(taken):
+            return None
+        if probe and self._takings is not None and len(some) <= _PROBED:
+            barred = [j for j in some if self._is_short(taken | (np.arange(len(taken)) == j))]
+            if barred:
+                free[barred] = False
+                return self._narrowed(case._replace(taken=taken, free=free), False)
+        return case._replace(taken=taken, free=free)
+
+    def _bound(self, case: Case) -> tuple[Case, Floats, Floats]:
+        """The case with its bound and reference; and each free option's fraction, and what forcing
+        it in (if negative) or out takes off the bound that was just found."""
+        portfolio, some = self._portfolio, np.flatnonzero(case.free)
+        certain = self.columns[case.taken].sum(0)
+        left = choice.remainder(certain)
+        columns, costs = self.columns[some] * left, portfolio.cost[some]
+        weights = self.weights * case.chances[self._market] * left
+        base = float(case.chances @ (self._gains(certain) - self._idle)) - self._costs(case.taken)
+        matrix, limit, equal = case.rows
+        matrix, limit = matrix[:, some], limit - matrix @ case.taken
+        reference = np.clip(
+            (case.reference - certain) * left, 1e-4 * columns.max(0).clip(max=1), None
+        )
+        reference = reference.clip(LEAST_REFERENCE, MOST_REFERENCE)
+        working, taken = np.ones(len(some), bool), np.zeros(len(some))
+        if len(some) > 2 * _WORKING:
+            reduced = scores_at(self._kernels, columns, weights, reference)[1] - costs
+            per_use = reduced / (portfolio.investment[some] + 1e-300)
+            working = portfolio.stays[some] | portfolio.today[some] | self.best[some]
+            working[_largest(reduced, _WORKING // 2)] = working[
+                _largest(per_use, _WORKING // 2)
+            ] = True
+        for _ in range(8):
+            part = matrix[:, working]
+            binds = (equal | (np.maximum(part, 0.0).sum(1) > limit)) & part.any(1)
+            rows, prices = Rows(part[binds], limit[binds], equal[binds]), np.zeros(len(limit))
+            found: Fractions = relax(
+                self._kernels,
+                columns if working.all() else columns[working],
+                weights,
+                costs[working],
+                rows,
+                reference,
+                self._target - base,
+                25,
+            )
+            taken[working], reference, prices[binds] = found.taken, found.reference, found.prices
+            prices = np.where(equal, prices, np.maximum(prices, 0.0))
+            constant, scores = scores_at(self._kernels, columns, weights, reference)
+            reduced = scores - costs - prices @ matrix
+            missing = np.flatnonzero(~working & (reduced > 0.0))
+            if not len(missing) or self._control.stop[0]:
+                break
+            working[missing[_largest(reduced[missing], _WORKING // 2)]] = True
+        bound = base + constant + float(prices @ limit + np.maximum(reduced, 0.0).sum())
+        bound += 1e-13 * float(np.abs(prices) @ (np.abs(limit) + np.abs(matrix).sum(1)))  # rounding
+        if not np.isfinite(bound):  # must never pass for a proof
+            raise FloatingPointError("A bound is not a number.")
+        chances = case.chances
+        if self._brief.chances is None:  # lean on the markets in which the fractions do worst
+            gains = self._gains(certain + np.minimum(taken @ self.columns[some], reference / left))
+            chances = chances * np.exp(-3.0 * (gains - gains.min()) / (gains.max() or 1.0)) + 1e-3
+            chances = chances / chances.sum()
+        whole = np.minimum(certain + reference / left, MOST_REFERENCE)
+        return case._replace(bound=bound, reference=whole, chances=chances), taken, reduced
+
+    def _round_off(self, case: Case, fractions: Floats) -> None:
+        plan, some = case.taken.copy(), np.flatnonzero(case.free)
+        matrix, limit, _ = self.rows
+        room = np.where((matrix >= 0.0).all(1), limit - matrix @ plan, np.inf) + 1e-12
+        for option in some[
+            np.argsort(-fractions, kind="stable")[: np.count_nonzero(fractions > 0.2)]
+        ]:
+            if (matrix[:, option] <= room).all():
+                plan[option], room = True, room - matrix[:, option]
+        self.offer(plan)
+
+    def _expand(self, parent: Case) -> list[Case]:
+        """Cases that hold all of this one's plans that are worth having."""
+        case: Case | None = parent
+        bound, probe = parent.bound, True
+        while True:
+            if case is None or (case := self._narrowed(case, probe)) is None:
+                return []
+            if not case.free.any():
+                self.offer(case.taken)
+                return []
+            case, fractions, reduced = self._bound(case)
+            if min(bound := min(bound, case.bound), case.bound) <= self._target:
+                return []
+            self._round_off(case, fractions)
+            some, taken, free = np.flatnonzero(case.free), case.taken.copy(), case.free.copy()
+            settled = np.abs(reduced) >= case.bound - self._target
+            free[some[settled]], taken[some[settled & (reduced > 0.0)]] = False, True
+            probe, case = bool((taken != case.taken).any()), case._replace(taken=taken, free=free)
+            if (
+                not (settled.all() or (settled & (reduced > 0.0)).sum() > 2)
+                or self._control.stop[0]
+            ):
+                break
+        if settled.all():
+            return [case._replace(bound=bound)]
+        return self._split(case._replace(bound=bound), some[~settled], fractions[~settled])
+
+    def _split(self, case: Case, some: Indices, fractions: Floats) -> list[Case]:
+        """On the number of stores of a format if that is not whole, and else on one option."""
+        portfolio, (matrix, limit, equal) = self._portfolio, case.rows
+        if self._brief.budget < np.inf and len(limit) < len(self.rows.limit) + 24:
+            for kind in np.argsort([-each.investment for each in self._brief.formats]):
+                members = portfolio.format == kind
+                count = fractions[members[some]].sum() + np.count_nonzero(case.taken & members)
+                if 0.1 < count % 1.0 < 0.9 and members[some].sum() > 1:
+                    sides = (1.0, np.floor(count)), (-1.0, -np.ceil(count))
+                    return [
+                        case._replace(
+                            rows=Rows(
+                                np.vstack([matrix, sign * members]),
+                                np.append(limit, most),
+                                np.append(equal, False),
+                            )
+                        )
+                        for sign, most in sides
+                    ]
+        pulls = self.columns[some] / (1.0 + case.reference)
+        weight = np.einsum(
+            "sr,r->s", choice.value(pulls) ** 2, self.weights / (1.0 + case.reference)
+        )
+        option = some[((fractions * (1.01 - fractions)) * (weight + 1e-300)).argmax()]
+        chosen = np.arange(len(portfolio)) == option
+        without = case._replace(free=case.free & ~chosen)
+        return [without._replace(taken=case.taken | chosen), without]
+
+    def prove(self, most_cases: float = np.inf) -> float:
+        """A profit that no allowed plan exceeds, tightened until the gap closes or a stop."""
+        control, portfolio, markets = self._control, self._portfolio, len(self._idle)
+        chances = self._brief.chances
+        everything = self._gains(self.columns.sum(0)) - self._idle
+        root = Case(
+            float(everything.max()) - self._costs(portfolio.cost < 0.0),
+            np.zeros(len(portfolio), bool),
+            np.ones(len(portfolio), bool),
+            self.rows,
+            np.minimum(self.columns[self.best].sum(0), MOST_REFERENCE),
+            np.full(markets, 1.0 / markets) if chances is None else chances,
+        )
+        ticket, seconds = itertools.count(), max(control.seconds_left, 1e-9)
+        heap, most_open = [(-root.bound, next(ticket), root)], _OPEN_BYTES / root.reference.nbytes
+        for self.cases in itertools.count():
+            done = not heap or -heap[0][0] <= self._target
+            if done or self.cases >= most_cases or len(heap) > most_open or control.stopped():
+                break
+            case = heapq.heappop(heap)[2]
+            large = case.free.sum() * len(self.weights) > 1_000_000  # a cancel must not wait for it
+            for child in control.call(self._expand, case) if large else self._expand(case):
+                heapq.heappush(heap, (-child.bound, -next(ticket), child))
+            control.report(1.0 - control.seconds_left / seconds if seconds < np.inf else 0.0)
+        self.closed = done
+        return max(self._target, -heap[0][0] if heap else -np.inf) + self._tolerance
+
+
+def _largest(values: Floats, count: int) -> Indices:
+    return np.argsort(-values, kind="stable")[:count]
