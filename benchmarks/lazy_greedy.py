@@ -12,7 +12,7 @@ import numba
 import numpy as np
 from scipy.optimize import minimize
 
-from mploc_plugin.core import Market
+from mploc_plugin.core import Format, Market
 from mploc_plugin.core.kernels.elementary import exp, sqrt
 from mploc_plugin.core.kernels.simd import LANES, load, splat, store, total
 
@@ -71,8 +71,10 @@ def _gradient(rows, sites, lam, price):
     return slopes.sum(0)
 
 
-def lazy_greedy(market: Market, p: int, seed: int = 0) -> tuple[np.ndarray, float]:
-    """The sites, and the share."""
+def _set_up(
+    market: Market, seed: int
+) -> tuple[np.ndarray, float, np.ndarray, np.ndarray, np.ndarray]:
+    """Rows, λ, the rivals' pull, the parts of all buying power, and the sampled sites."""
     xy, n, power = market.demand.xy, len(market.demand), market.decay == "power"
     lam, rows = 0.0 if power else market.lam, np.ones((3, -(-n // _BLOCK) * _BLOCK))
     spend = np.zeros(rows.shape[1])
@@ -82,6 +84,38 @@ def lazy_greedy(market: Market, p: int, seed: int = 0) -> tuple[np.ndarray, floa
     _add_pulls(rows, market.competitors.xy.copy(), lam, rivals)
     rng = np.random.default_rng(seed)
     sites = xy[rng.choice(n, min(SITES, np.count_nonzero(spend)), False, spend[:n])]
+    return rows, lam, rivals, spend, sites
+
+
+def ratio_greedy(market: Market, formats: list[Format], margin: float, budget: float) -> float:
+    """The profit of taking what has most profit for its investment, until none pays or fits."""
+    rows, lam, rivals, spend, sites = _set_up(market, 0)
+    there, rate, profit, count = rivals.copy(), margin * market.demand.weight.sum(), 0.0, 0
+
+    def entries(kind: int, some: list[int]) -> list[tuple[float, int, int, int]]:
+        each = formats[kind]
+        state = np.vstack([there / each.attractiveness, spend * rivals / there])
+        ratios = (rate * _gains(rows, sites[some], lam, state) - each.cost) / each.investment
+        return [(-ratio, kind, site, count) for site, ratio in zip(some, ratios)]
+
+    heap = sorted(e for kind in range(len(formats)) for e in entries(kind, [*range(len(sites))]))
+    while heap and heap[0][0] < 0.0 and budget >= min(each.investment for each in formats):
+        ratio, kind, site, seen = heapq.heappop(heap)
+        if formats[kind].investment > budget:
+            continue
+        if seen == count:
+            pull = np.zeros_like(there)
+            _add_pulls(rows, sites[[site]], lam, pull)
+            there += formats[kind].attractiveness * pull
+            profit -= ratio * formats[kind].investment
+            budget, count = budget - formats[kind].investment, count + 1
+        heapq.heappush(heap, entries(kind, [site])[0])
+    return profit
+
+
+def lazy_greedy(market: Market, p: int, seed: int = 0) -> tuple[np.ndarray, float]:
+    """The sites, and the share."""
+    rows, lam, rivals, spend, sites = _set_up(market, seed)
     state, chosen = np.vstack([rivals, spend]), []
     heap = [(-gain, k, 0) for k, gain in enumerate(_gains(rows, sites, lam, state))]
     heapq.heapify(heap)

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from mploc_plugin.core import Market, benchmark_market
 from mploc_plugin.core.kernels.loading import backend
 
-from . import country, kernel, roads
+from . import country, kernel, money, roads
 from .baseline import Baseline
 from .cases import NEW_YORK_SIZE, best_known, clumped, new_york, reference_data
 from .timing import DECAYS, THREADS, in_new_process, machine, median_seconds, row, solve, timed
@@ -167,9 +167,8 @@ def reading(_options: argparse.Namespace) -> None:
 def main() -> None:
     listed = quality, speed, threads, city, scale, reading, start, without_numba
     sections = {section.__name__: section for section in listed}
-    sections.update(
-        {section.__name__: lambda _, run=section: run() for section in country.SECTIONS}
-    )
+    of_data = *country.SECTIONS, *money.SECTIONS
+    sections.update({section.__name__: lambda _, run=section: run() for section in of_data})
     sections["roads"] = lambda _options: roads.roads()
     sections["kernel"] = lambda _options: kernel.main()
     parser = argparse.ArgumentParser(description=__doc__)
@@ -182,7 +181,7 @@ def main() -> None:
         parser.error(f"the benchmarks need numba: {backend().reason}")
     print(machine())
     for name in options.sections or sections:
-        needs_data = name in ("quality", "city", *(each.__name__ for each in country.SECTIONS))
+        needs_data = name in ("quality", "city", *(each.__name__ for each in of_data))
         if needs_data and reference_data() is None:
             row(name, "skipped: set MPLOC_SHARED to the folder that holds data/")
         else:

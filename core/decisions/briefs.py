@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -57,33 +56,35 @@ class Planner:
         self._today = [evaluate(market, None, control.threads) for market in brief.markets]
         self._stays = brief.market.own.xy[~brief.closable]
 
-    def answer(self, prove: bool = False, time_limit: float | None = None) -> Answer:
-        brief, control, deadline = self._brief, self._control, self._control.deadline
-        if prove:  # the search may use half the time
-            control.deadline, control.extent = deadline - 0.5 * min(control.seconds_left, 1e9), 0.3
+    def answer(self, prove: bool = False) -> Answer:
+        brief = self._brief
+        deadline = self._control.leave_time_for_a_proof() if prove else None
         found = self._free() if brief.offer is None else self._listed(brief.offer)
         if found is None:
             raise self._clash()
-        if not prove:
+        if deadline is None:
             return found
-        control.resume(PROOF_SECONDS if time_limit is None else deadline - time.monotonic())
-        control.extent = 1.0
-        return self.proved(found, time_limit is not None)
+        portfolio, new = found.selection.portfolio, found.selection.new
+        chosen = portfolio.offer.source[portfolio.site[new]]
+        return self.proved(chosen, portfolio.format[new], found.closed, deadline)
 
-    def proved(self, found: Answer, is_limited: bool) -> Answer:
-        """With a bound, for listed sites, in the time that is left."""
-        control, selection = self._control, found.selection
-        assert self._brief.offer is not None
-        offer = self._usable(self._brief.offer)
-        chosen = offer.source.searchsorted(selection.portfolio.offer.source[selection.sites])
-        portfolio, plan = selection.on(offer, chosen)
-        control.stage(1.0)
-        tree = OptionTree(portfolio, self._selector.objectives, plan, control)
-        bound = tree.prove()
-        if control.status == "time_limit" and (tree.closed or not is_limited):
-            control.status = "complete"
-        if tree.profit > -np.inf and (tree.best != plan).any():
-            found = self.appraised(Selection(portfolio, tree.best)) or found
+    def proved(
+        self, candidates: Indices, formats: Indices, closed: Indices, deadline: float
+    ) -> Answer:
+        """This plan or a better one, with a bound."""
+        brief, control = self._brief, self._control
+        assert brief.offer is not None
+        portfolio = Portfolio(brief, self._usable(brief.offer))
+        plan = portfolio.plan(portfolio.offer.source.searchsorted(candidates), formats, closed)
+        with control.proving(deadline, PROOF_SECONDS):
+            tree = OptionTree(portfolio, self._selector.objectives, plan, control)
+            bound = tree.prove()
+            control.status = (
+                "complete" if tree.closed and control.status == "time_limit" else control.status
+            )
+        better = self.appraised(Selection(portfolio, tree.best)) if tree.profit > -np.inf else None
+        found = better or self.appraised(Selection(portfolio, plan))
+        assert found is not None
         return found._replace(bound=max(bound, found.profit))
 
     def appraised(self, selection: Selection) -> Answer | None:

@@ -79,7 +79,7 @@ def invest(
         check_provable(brief)
     backend()  # compiling does not count against the time limit
     with Control(threads, executor, progress, cancelled, time_limit, PATIENCE_SECONDS) as control:
-        answer = Planner(brief, effort, seed, control).answer(prove, time_limit)
+        answer = Planner(brief, effort, seed, control).answer(prove)
         control.conclude(answer.result.share)
     notes = []
     if isinstance(candidates, Points) and (candidates.weight != 1.0).any():

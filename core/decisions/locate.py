@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
@@ -182,9 +181,7 @@ def locate(
         with Control(
             threads, executor, progress, cancelled, time_limit, PATIENCE_SECONDS
         ) as control:
-            return plan_from(
-                Planner(brief, effort, seed, control).answer(prove, time_limit), control
-            )
+            return plan_from(Planner(brief, effort, seed, control).answer(prove), control)
     if candidates is None and not market._is_smooth:
         check_free_sites(market, prove, method)
         whole(p, "The number of new stores", 1, MAX_NEW_STORES)
@@ -201,9 +198,7 @@ def locate(
     problem = Problem(market, p, attractiveness, region, candidates, min_spacing)
     backend()  # compiling does not count against the time limit
     with Control(threads, executor, progress, cancelled, time_limit, PATIENCE_SECONDS) as control:
-        deadline = control.deadline
-        if prove:  # the search may use half the time
-            control.deadline, control.extent = deadline - 0.5 * min(control.seconds_left, 1e9), 0.2
+        deadline = control.leave_time_for_a_proof() if prove else np.inf
         if method == "search":
             search = search_for(problem, how_hard, control)
             best, promising = search.run(seed), search.promising
@@ -212,12 +207,10 @@ def locate(
         if not prove:
             return plan_of(problem, best, market, control)
         usual = _PROOF_SECONDS_FREE if problem.free and p > 1 else PROOF_SECONDS
-        control.resume(usual if time_limit is None else deadline - time.monotonic())
-        control.extent = 1.0
-        control.stage(1.0)
-        tree = Tree(problem, Objective.of(market, control), best, promising, control)
-        bound = tree.prove()
-        if control.status == "time_limit" and (tree.closed or time_limit is None):
+        with control.proving(deadline, usual):
+            tree = Tree(problem, Objective.of(market, control), best, promising, control)
+            bound = tree.prove()
+        if control.status == "time_limit" and tree.closed:
             control.status = "complete"
         plan = plan_of(problem, tree.best, market, control)
         return replace(plan, upper_bound=min(max(plan.share_before + bound, plan.share), 1.0))

@@ -21,8 +21,9 @@ from ..runtime.errors import InputError
 from ..runtime.limits import MAX_NEW_STORES
 from ..search.effort import effort_named
 from ..search.strategy import search_for
+from .briefs import Planner, check_provable
 from .closing_in import closing_in
-from .locate import plan_of, typical_size
+from .locate import plan_from, plan_of, so_many_stores, typical_size
 from .plan import Plan
 
 
@@ -43,6 +44,7 @@ def restructure(
     effort: str = "normal",
     progress: Progress | None = None,
     cancelled: IsCancelled | None = None,
+    prove: bool = False,
 ) -> Plan:
     """Close `close` of the chain's stores, but none of `locked`, and open `p`, in one decision."""
     chain, close = market.own, whole(close, "The number of stores to close")
@@ -61,6 +63,11 @@ def restructure(
     how_hard, seed = effort_named(effort), whole(seed, "The seed")
     size = market.default_attractiveness if attractiveness is None else attractiveness
     p = whole(p, "The number of new stores", 0, MAX_NEW_STORES)
+    if prove:
+        market, sites = market._exactly(), candidates if p else np.empty((0, 2))
+        brief = so_many_stores((market,), p, size, region, sites, min_spacing)
+        brief = replace(brief, saving=np.where(stays, np.nan, 0.0), closures=close)
+        check_provable(brief)
     if p and candidates is None and not market._is_smooth:
         how: dict[str, Any] = {"seed": seed, "threads": threads, "executor": executor}
         how.update(attractiveness=size, min_spacing=min_spacing, effort=effort)
@@ -70,6 +77,7 @@ def restructure(
         return closing_in(solve, market, may_close, p, typical, where, effort, running)
     backend()
     with Control(threads, executor, progress, cancelled, time_limit, PATIENCE_SECONDS) as control:
+        deadline = control.leave_time_for_a_proof() if prove else None
         control.stage(0.1)
         today = Objective.of(market, control).base
         rest = market.what_if(chain=chain.take(stays))
@@ -78,6 +86,10 @@ def restructure(
         )
         best = search_for(problem, how_hard, control).run(seed)
         stays[may_close[best.is_open]] = True
+        if deadline is not None:
+            chosen, closed = problem.listed_at[best.picks], np.flatnonzero(~stays)
+            planner = Planner(brief, effort, seed, control)
+            return plan_from(planner.proved(chosen, 0 * chosen, closed, deadline), control)
         after = market.what_if(chain=chain.take(stays))
         plan = plan_of(problem, best, after, control)
     return replace(plan, share_before=today, closed=np.flatnonzero(~stays))

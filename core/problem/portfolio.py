@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 
 from ..model.market import Market
 from ..model.points import Points, joined
-from ..runtime.arrays import NONE, Flags, Floats, Indices
+from ..runtime.arrays import Flags, Floats, Indices
 from ..runtime.limits import MAX_NEW_STORES
 from .formats import Format, RentZones
 
@@ -176,9 +176,9 @@ class Portfolio:
         least[self.today] = (1.0 - brief.max_loss) * today
         return least
 
-    def carried_over(self, other: Portfolio, plan: Flags, sites: Indices = NONE) -> Flags:
-        """The `other`'s plan here, where its new stores are on these `sites`."""
-        kinds, carried = len(self.brief.formats), np.zeros(len(self), bool)
-        carried[self.today] = plan[other.today]
-        wanted = sites * kinds + other.format[other.opened(plan)]
-        return carried | (self.is_new & np.isin(self.site * kinds + self.format, wanted))
+    def plan(self, sites: Indices, formats: Indices, closed: Indices) -> Flags:
+        """The one with stores of these formats on these sites, and without these own stores."""
+        kinds = len(self.brief.formats)
+        plan = self.is_new & np.isin(self.site * kinds + self.format, sites * kinds + formats)
+        plan[self.today] = ~np.isin(self.brief.own, closed)
+        return plan

@@ -7,8 +7,9 @@ import os
 import threading
 import time
 import weakref
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from typing import Any, Optional, TypeVar
 
 import numpy as np
@@ -107,6 +108,22 @@ class Control:
     def has_result(self) -> None:
         """From here on a cancel can be answered with a result, so nothing raises `Cancelled`."""
         self._patience = self._give_up = math.inf
+
+    def leave_time_for_a_proof(self) -> float:
+        """Lets the search use half the time. Returns the deadline, for `proving`."""
+        deadline, self.extent = self.deadline, 0.3
+        self.deadline -= 0.5 * min(self.seconds_left, 1e9)
+        return deadline
+
+    @contextmanager
+    def proving(self, deadline: float, usual: float) -> Iterator[None]:
+        """Goes on until the deadline. Without one, the `usual` seconds make the run complete."""
+        self.resume(usual if deadline == math.inf else deadline - time.monotonic())
+        self.extent = 1.0
+        self.stage(1.0)
+        yield
+        if self.status == "time_limit" and deadline == math.inf:
+            self.status = "complete"
 
     def resume(self, seconds: float) -> None:
         """Go on with a new time limit. A cancel stays in force."""

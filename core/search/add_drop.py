@@ -20,7 +20,8 @@ _AT_ONCE = 24  # options that are scored again together
 _NEAR_OPTIONS, _NEAR_STORES = 96, 10
 _TEMPERATURE = 1e-3  # of one store's mean gain
 _SAME = 1e-7  # of the sums of money in play: less is single precision's noise
-_REFUSALS = 40  # by a limit on sales, in one filling
+_REFUSALS = 12  # by a limit on sales, for each change to the plan
+_SCREENED = 1_500_000  # entries of the table, after a refusal
 
 
 class Choice(NamedTuple):
@@ -161,9 +162,25 @@ class AddDrop:
                 self.flip(option)
             else:
                 barred[option], refusals = True, refusals + 1
+                barred[self._likewise(option, short[0], barred, usage)] = True
             enough = self._count >= self._brief.fewest
-            if enough and (hurried() or refusals > _REFUSALS * (1 + len(self._changes))):
+            if (enough and hurried()) or refusals > _REFUSALS * (1 + len(self._changes)):
                 return
+
+    def _likewise(self, option: int, victim: int, barred: Flags, usage: Floats) -> Indices:
+        """Of the next best options, those that would be refused for the same reason."""
+        space, ledger = self._space, self._ledgers[0]
+        if space.least is None or self._brief.market.choice == "nearest":  # a claim is no sale
+            return NONE
+        some = np.flatnonzero(~(barred | self.plan) & (self._tile == self._tile[victim]))
+        most = max(_AT_ONCE, _SCREENED // space.tables[0].objectives[self._tile[victim]].width)
+        if len(some) > most:
+            keys = (self._stale[some] - self._options.cost[some]) / usage[some]
+            some = some[np.argpartition(-keys, most)[:most]]
+        if victim == option:
+            return some[ledger.margins(some)[1] < space.least[some]]
+        spare = ledger.margins(np.array([victim]))[1] - space.least[victim]
+        return some[ledger.takes_from(victim, some) > spare]
 
     def _drop(self, stores: Indices) -> None:
         """Those that do not pay, the worst first."""

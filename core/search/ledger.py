@@ -8,6 +8,7 @@ import numpy as np
 
 from ..kernels.layout import Facilities
 from ..kernels.picks import MOST_PULL
+from ..model import choice
 from ..problem.objective import Objective
 from ..problem.portfolio import Portfolio
 from ..runtime.arrays import Flags, Floats, Indices, Singles, aligned
@@ -81,3 +82,19 @@ class Ledger:
             fill(*stores, self._joint(tile), objective.weights, out)
             found[:, here] = out
         return found
+
+    def takes_from(self, store: int, options: Indices) -> Floats:
+        """The share that each of these would take from an open store; 0 if in another tile."""
+        table, tile = self._table, self._table.tile[store]
+        objective, joint, here = (
+            table.objectives[tile],
+            self._joint(tile),
+            table.tile[options] == tile,
+        )
+        pull = table.pulls[tile][table.row[store]] * table.factor[store]
+        some, out, taken = options[here], np.empty((2, here.sum())), np.zeros(len(options))
+        stores = table.pulls[tile], table.row[some], table.factor[some], self._plan[some]
+        theirs = objective.weights * pull * choice.remainder(joint)
+        objective.pulls.kernels.picks.fill_margins(*stores, joint, theirs, out)
+        taken[here] = out[1]
+        return taken

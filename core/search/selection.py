@@ -42,8 +42,11 @@ class Selection(NamedTuple):
 
     def on(self, offer: Offer, sites: Indices) -> Selection:
         """The same plan on another list, which has its new stores on these `sites`."""
-        portfolio = Portfolio(self.portfolio.brief, offer)
-        return Selection(portfolio, portfolio.carried_over(self.portfolio, self.plan, sites))
+        old = self.portfolio
+        portfolio = Portfolio(old.brief, offer)
+        return Selection(
+            portfolio, portfolio.plan(sites, old.format[self.new], old.closed(self.plan))
+        )
 
 
 class Selector:
@@ -125,7 +128,8 @@ class Selector:
             return None, profits
         control.has_result()
         stores = len(portfolio.opened(start)) + min(self._brief.closable.sum(), 20) / 4 + 2
-        kicks *= min(stores, 20.0) if whole else 0.0
+        # On views, a plan of many stores is nearly settled by its first descent, but for limits.
+        kicks *= min(stores, 20.0 if whole or self._brief.limits_sales else 2.0)
         if space.takings is not None:
             kicks *= (
                 min(1.0, _TAKINGS_ENTRIES / (self.objectives[0].width * (start.sum() + 1))) ** 0.5
@@ -166,10 +170,11 @@ class Selector:
         np.maximum.at(scores, portfolio.site[portfolio.is_new], profits[portfolio.is_new])
         best = best_and_spread(scores, offer.sites.xy, max(room, 256))
         rows = np.union1d(np.flatnonzero(kept), best)
-        shorter = Portfolio(self._brief, offer.take(rows))
-        if start is not None:
-            sites = rows.searchsorted(Selection(portfolio, start).sites)
-            start = shorter.carried_over(portfolio, start, sites)
+        if start is None:
+            shorter = Portfolio(self._brief, offer.take(rows))
+        else:
+            found = Selection(portfolio, start)
+            shorter, start = found.on(offer.take(rows), rows.searchsorted(found.sites))
         plan = self._search(shorter, start, True)[0]
         return None if plan is None else Selection(shorter, plan)
 

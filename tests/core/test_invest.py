@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import plain_rules as plain
 import pytest
-from by_hand import pairs, random_market
+from by_hand import awkward_market, pairs, random_market, share
 from plain_money import LIMITS, Books, problem
 from shapely.geometry import Point, box
 
@@ -17,12 +17,18 @@ from mploc_plugin.core import (
     Market,
     Points,
     RoadNetwork,
+    Segment,
     evaluate,
     fewest_stores,
     invest,
     locate,
+    restructure,
 )
 from mploc_plugin.core.decisions import briefs
+from mploc_plugin.core.problem.objective import Objective
+from mploc_plugin.core.problem.portfolio import Portfolio
+from mploc_plugin.core.proof.options import OptionTree
+from mploc_plugin.core.runtime.control import Control
 from mploc_plugin.core.search import selection
 
 COMBINATIONS = [(), *itertools.combinations(LIMITS, 1), *itertools.combinations(LIMITS, 2)]
@@ -218,20 +224,57 @@ def test_threads_progress_and_stops():
     assert invest(market, **given, cancelled=lambda: True).status == "cancelled"
 
 
-@pytest.mark.parametrize("limits", [{}])
+@pytest.mark.parametrize("limits", [{}, {"min_sales": 170, "max_cannibalisation": 0.25}])
 def test_views_of_a_large_market_give_nearly_the_same_plan(limits, monkeypatch):
-    base = clumped(20_000, "power", stores=60).replace(multipurpose=0.0)
+    base = clumped(8_000, "power", stores=60).replace(multipurpose=0.0)
     market = Market(
         base.demand,
         base.competitors.take(range(50)),
         chain=base.competitors.take(range(50, 60)),
         area=400,
     )
-    given = {"formats": [Format(1, 40, 1), Format(3, 90, 2.5)], "margin": 0.25, "budget": 16}
-    given.update(saving=np.full(10, 45.0), candidates=market.demand.xy[:600], **limits)
+    given = {"formats": [Format(1, 16, 1), Format(3, 36, 2.5)], "margin": 0.25, "budget": 16}
+    given.update(saving=np.full(10, 18.0), candidates=market.demand.xy[:400], **limits)
     whole = invest(market, **given)
-    monkeypatch.setattr(selection, "ENTRIES", 500_000)
+    monkeypatch.setattr(selection, "ENTRIES", 200_000)
     viewed = invest(market, **given)
     assert viewed.profit == pytest.approx(whole.profit, rel=0.05)
     assert viewed.sales.min() >= limits.get("min_sales", 0)
     assert invest(market, **{**given, "candidates": None}).profit > 0.98 * viewed.profit
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_bound_on_closing_and_opening_is_the_best_of_all_plans(seed):
+    market, p, close = (
+        awkward_market(seed) if seed % 2 else random_market(seed, chain=5),
+        seed % 3,
+        1 + seed // 6,
+    )
+    sites, count = np.vstack([market.demand.xy[:6], market.demand.xy[:1]]), len(market.own)
+    best = max(
+        share(market.replace(chain=market.own.take(list(stays))), Points(sites[list(some)], 1.3))
+        for stays in itertools.combinations(range(count), count - close)
+        for some in itertools.combinations(range(7), p)
+    )
+    plan = restructure(market, close, p, attractiveness=1.3, candidates=sites, prove=True)
+    assert (len(plan.closed), len(plan.sites), plan.share) == (close, p, pytest.approx(best))
+    assert best - 1e-13 <= plan.upper_bound < best + 1e-8
+    assert plan.share_before == pytest.approx(share(market))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_bound_holds_however_early_the_tree_stops_and_with_no_plan_to_start_from(seed):
+    market, given = problem(seed, COMBINATIONS[2 * seed], sites=5, outside=0.05 * (seed % 2))
+    market = market.replace(segments=[Segment(awkward_market(seed).demand, area=0, outside=0)])
+    brief = invest(market, **{**given, "required": None})._brief
+    portfolio = Portfolio(brief, brief.offer)
+    with Control(1) as control:
+        objectives = [Objective.of(brief.bare_markets[0], control)]
+        every = OptionTree(portfolio, objectives, None, control)
+        for kinds in itertools.product(range(-1, 2), repeat=5):
+            sites = np.flatnonzero(np.array(kinds) >= 0)
+            for count in range(4):
+                for closed in itertools.combinations(np.flatnonzero(brief.closable), count):
+                    every.offer(portfolio.plan(sites, np.array(kinds)[sites], closed))
+        bounds = [OptionTree(portfolio, objectives, None, control).prove(n) for n in (0, 1, 4, 1e9)]
+    assert min(bounds) >= every.profit and bounds[-1] == pytest.approx(every.profit, abs=1e-6)
