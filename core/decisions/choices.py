@@ -33,12 +33,18 @@ class ChoiceComparison:
 
 
 def compare_choices(
-    market: Market, p: int, *, progress: Progress | None = None, **options: Any
+    market: Market,
+    p: int,
+    *,
+    plan: Plan | None = None,
+    progress: Progress | None = None,
+    **options: Any,
 ) -> ChoiceComparison:
     """Each rule's best plan, valued under all. `options` are those of `locate`.
 
     The rules are gravity and nearest. With the market's `reach` they are gravity without it, if
-    there are competitors, and then gravity, nearest and cover within it.
+    there are competitors, and then gravity, nearest and cover within it. `plan` is the best for
+    `market` itself, if that is known.
     """
     reach, threads = market.reach, options.get("threads")
     rules: list[tuple[str, float | None]] = [("gravity", None)] * bool(
@@ -50,10 +56,12 @@ def compare_choices(
     markets = [_under(market, *rule, threads) for rule in rules]
     plans = []
     for done, each in enumerate(markets):
-        plans.append(locate(each, p, progress=part_of(progress, done, len(rules)), **options))
+        known = plan if each is market else None
+        report = part_of(progress, done, len(rules))
+        plans.append(known or locate(each, p, progress=report, **options))
         if plans[-1].status == "cancelled":
             raise Cancelled
-    shares = [[evaluate(each, plan.stores, threads).share for each in markets] for plan in plans]
+    shares = [[evaluate(each, best.stores, threads).share for each in markets] for best in plans]
     return ChoiceComparison(tuple(markets), tuple(plans), np.array(shares))
 
 

@@ -76,6 +76,8 @@ def trade_areas(
     result, buying = evaluate(market, sites, threads, cancelled), market.all_demand.weight
 
     def one_by_one() -> Iterator[TradeArea]:
+        if not chosen:
+            return
         xy = market.all_demand.xy
         mesh = Mesh(xy, lone_radius=float(distances(xy[:1], every.xy).mean()) / 4 or 1.0)
         step = max(1, _CELLS_AT_ONCE // len(xy))

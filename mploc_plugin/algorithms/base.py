@@ -21,7 +21,8 @@ from ..reading import Snapshot
 from ..saved_model import project_text
 from ..travel import check_travel
 from ..writing import Outputs
-from .checks import inspect, missing_demand, number_problem, without_tables
+from .checks import inspect, missing_layer, number_problem, without_tables
+from .choice_rule import add_choice_rule, check_choice_rule
 from .data_parameters import add_data_parameters
 from .forecast_parameters import add_fitted_model, check_forecast
 from .run import Run
@@ -76,6 +77,8 @@ class MplocAlgorithm(QgsProcessingAlgorithm):
         if self.parameterDefinition("DEMAND") is not None:
             add_data_parameters(self)
             add_segment_parameters(self, self.TRAVEL)
+        if self.parameterDefinition("LAMBDA") is not None:
+            add_choice_rule(self)
         if self.FORECASTS or self.parameterDefinition("LAMBDA") is not None:
             add_fitted_model(self)
         if self.TRAVEL:
@@ -95,13 +98,14 @@ class MplocAlgorithm(QgsProcessingAlgorithm):
     def checkParameterValues(
         self, parameters: dict[str, Any], context: QgsProcessingContext
     ) -> tuple[bool, str]:
-        if message := missing_demand(self, parameters):
-            return False, message
+        if missing := missing_layer(self, parameters):
+            return False, str(missing)
         # QGIS says only "Incorrect parameter value", without the values that would do.
         ok, message = super().checkParameterValues(without_tables(self, parameters), context)
         return ok, message if ok else number_problem(self, parameters, context) or message
 
     def _check_more(self, run: Run) -> None:
+        check_choice_rule(run)
         check_zones(run)
         check_segments(run)
         check_forecast(run)

@@ -40,10 +40,10 @@ def check_certainty(run: Run) -> None:
         raise LayerError("DRAWS", message)
 
 
-def plan_progress(run: Run) -> tuple[float, float]:
+def plan_progress(run: Run, other_searches: int = 0) -> tuple[float, float]:
     """The part of the progress bar that the plan itself takes."""
     start, end = SEARCH_PROGRESS
-    return start, start + (end - start) / (1 + run.integer("DRAWS"))
+    return start, start + (end - start) / (1 + run.integer("DRAWS") + other_searches)
 
 
 def read_certainty(

@@ -115,13 +115,22 @@ def without_tables(algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any]
     return {**parameters, **{name: replaced(parameters[name]) for name in inputs}}
 
 
-def missing_demand(algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any]) -> str:
-    """Whatever needs stores needs demand too, which either of two parameters may give."""
-    stores = algorithm.parameterDefinition("COMPETITORS")
-    needed = stores is not None and not stores.flags() & Definition.Flag.FlagOptional
-    if needed and not any(is_given(parameters.get(name)) for name in ("DEMAND", "DEMAND_RASTER")):
-        return tr("Choose a layer for “Demand”, or a population raster.")
-    return ""
+def missing_layer(
+    algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any]
+) -> LayerError | None:
+    """A market needs demand and competitors, but something else may stand in for either."""
+
+    def given(*names: str) -> bool:
+        return any(is_given(parameters.get(name)) for name in names)
+
+    if algorithm.parameterDefinition("VISITS") is not None:  # they may bring their own costs
+        return None
+    if not given("DEMAND", "DEMAND_RASTER"):
+        return LayerError("DEMAND", tr("Choose a layer for “Demand”, or a population raster."))
+    if algorithm.parameterDefinition("REACH") is not None and not given("COMPETITORS", "REACH"):
+        message = tr("Choose a layer for “Competitors”. If there are none, give a reach.")
+        return LayerError("COMPETITORS", message)
+    return None
 
 
 def _check_given(definition: Any, given: bool) -> None:
@@ -149,8 +158,8 @@ def _prepare_layer(run: Run, layer: Snapshot) -> None:
 
 def _check_demand(run: Run) -> None:
     layer, raster = run.layer("DEMAND"), run.layer("DEMAND_RASTER")
-    if message := missing_demand(run.algorithm, run.parameters):
-        raise LayerError("DEMAND", message)
+    if missing := missing_layer(run.algorithm, run.parameters):
+        raise missing
     if layer and raster:
         message = tr("Give either a layer of demand or a population raster, not both.")
         raise LayerError("DEMAND_RASTER", message)

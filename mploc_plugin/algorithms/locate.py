@@ -17,6 +17,7 @@ from ..reading import LayerError
 from . import parameters as shared
 from .base import MplocAlgorithm
 from .certainty import add_certainty, check_certainty, plan_progress, read_certainty
+from .choice_comparison import add_comparison, check_comparison, compare, compares
 from .outcome import Outcome, stores_title
 from .run import Run
 from .siting import read_siting, require_candidates_for_travel
@@ -72,6 +73,7 @@ class Locate(MplocAlgorithm):
         shared.add_sink(self, "OUTPUT", tr("New stores"))
         shared.add_sink(self, "STORES", tr("Stores"), optional=True)
         shared.add_plan_outputs(self)
+        add_comparison(self)
         self.addOutput(QgsProcessingOutputNumber("OPENED", tr("Stores opened")))
         self.addOutput(QgsProcessingOutputNumber("UPPER_BOUND", tr("Upper bound on the share")))
         self.addOutput(QgsProcessingOutputNumber("GAP", tr("Gap on the share")))
@@ -81,6 +83,7 @@ class Locate(MplocAlgorithm):
     def check_own(self, run: Run) -> None:
         require_candidates_for_travel(run)
         check_certainty(run)
+        check_comparison(run)
         if run.integer("METHOD") and run.layer("CANDIDATES"):
             message = tr(
                 "Random starts place stores anywhere, so they cannot use candidate sites. Set "
@@ -96,10 +99,11 @@ class Locate(MplocAlgorithm):
             siting.require(count or 1)
         run.load_backend()
         run.status(tr("Searching for sites…"))
+        start, end = plan_progress(run, 2 * compares(run))
         options = {
             **siting.options,
             **run.search_options(),
-            "progress": run.progress(*plan_progress(run)),
+            "progress": run.progress(start, end),
             "prove": run.flag("PROVE"),
             "method": METHODS[run.integer("METHOD")],
             "starts": run.integer("STARTS"),
@@ -114,7 +118,8 @@ class Locate(MplocAlgorithm):
             raise core.Cancelled
         outcome = Outcome(run, study, siting.sites(plan))
         outcome.sure = read_certainty(run, siting, outcome.new, options)
-        outcome.write(stores_title(len(plan.sites)), plan=plan)
+        tables = compare(run, study.market, plan, options, end)
+        outcome.write(stores_title(len(plan.sites)), plan=plan, tables=tables)
         proof = {"UPPER_BOUND": plan.upper_bound, "GAP": plan.gap, "GAIN_GAP": plan.gain_gap}
         return {
             "SHARE": outcome.share,

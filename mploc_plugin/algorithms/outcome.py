@@ -17,6 +17,7 @@ from ..reading import Places
 from ..reading.places import distinct
 from ..writing import Sheet, point_sheet, shape_sheet
 from .certainty import certainty_table
+from .choice_rule import rule_sentences
 from .run import Run
 from .sales_forecast import band_columns, forecast_tables
 from .segment_results import sales_columns, segment_tables
@@ -97,8 +98,16 @@ class Outcome:
                 write_site_sheets(customers, self.result, summary, self.anchors)
             if outputs.wanted("REPORT"):
                 outputs.text("REPORT", plan_report(summary))
-        for sentence in plan_sentences(self.share_before, self.share, bound, status):
+        for sentence in (
+            *self._rule,
+            *plan_sentences(self.share_before, self.share, bound, status),
+        ):
             run.feedback.pushInfo(sentence)
+
+    @property
+    def _rule(self) -> list[str]:
+        unspent = float(self.result.outside @ self.study.buying) / self.result.total
+        return rule_sentences(self.run, self.study.market, unspent)
 
     @functools.cached_property
     def _site_xy(self) -> np.ndarray:
@@ -241,6 +250,7 @@ class Outcome:
             clusters_xy=study.clusters.xy if study.clusters else None,
             upper_bound=bound,
             status=status,
+            remarks=self._rule,
             notes=self.run.notes,
             settings=study.settings,
             tables=tables,

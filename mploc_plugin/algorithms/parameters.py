@@ -108,7 +108,7 @@ def add_plan_outputs(algorithm: Algorithm) -> None:
 
 def add_market(algorithm: Algorithm, model: bool = True) -> None:
     """The layers that describe a market and, with `model`, how its people shop."""
-    _add_layers(algorithm)
+    _add_layers(algorithm, model)
     if model:
         _add_model(algorithm)
     help = tr(
@@ -127,14 +127,14 @@ def add_market(algorithm: Algorithm, model: bool = True) -> None:
     add_choice(algorithm, "NUMBER_FORMAT", label, options, help=help, advanced=True)
 
 
-def _add_layers(algorithm: Algorithm) -> None:
+def _add_layers(algorithm: Algorithm, model: bool) -> None:
     help = tr("Where customers live: points, polygons, or a table with coordinates.")
     add_places(algorithm, "DEMAND", tr("Demand"), help, optional=True)  # a raster may replace it
     help = tr("Population or spending. Sales come out in this unit. Empty: 1 for each feature.")
     add_field(algorithm, "DEMAND_WEIGHT", tr("Buying power"), "DEMAND", help)
 
     help = tr("Rival stores, or all stores if you say below which are your own.")
-    add_places(algorithm, "COMPETITORS", tr("Competitors"), help)
+    add_places(algorithm, "COMPETITORS", tr("Competitors"), help, optional=model)  # see REACH
     help = tr("Floor area, or another measure of appeal. Empty: all stores are alike.")
     add_field(algorithm, "COMPETITOR_WEIGHT", tr("Competitor size"), "COMPETITORS", help)
     label = tr("Own stores among the competitors")

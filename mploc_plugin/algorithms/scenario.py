@@ -32,12 +32,12 @@ def with_changed_rivals(run: Run, today: Study) -> Study:
         run.feedback.pushInfo(tr("Rivals that close: {names}.").format(names=names))
     if opening is not None:
         if not run.text("RIVALS_OPEN_WEIGHT"):
-            size = median_size(rivals.take(closing)) or median_size(rivals)
+            size = median_size(rivals.take(closing)) or median_size(rivals) or today.new_size
             opening = opening.changed(size=np.full(len(opening), size))
             run.feedback.pushInfo(tr("Rivals that open get size {size:g}.").format(size=size))
         taken = {*rivals.labels, *(today.chain.labels if today.chain else ())}
         after = after.joined(opening.changed(names=distinct(opening.labels, taken)))
-    if not sizes(after).any():
+    if not sizes(after).any() and today.market.reach is None:
         message = tr("No competitor would be left, so the chain would have the whole market.")
         raise LayerError("RIVALS_CLOSE", message)
     return today.changed(competitors=after)
@@ -48,6 +48,8 @@ def _matching(run: Run, places: Places, parameter: str, kind: str) -> np.ndarray
     expression, mask = run.text(parameter), np.zeros(len(places), dtype=bool)
     if not expression:
         return mask
+    if not places:
+        raise LayerError(parameter, tr("There is no {kind} to match.").format(kind=kind))
     for origin in np.unique(places.origin):
         layer = places.layers[origin]
         mask |= places.where(layer, run.reader.matches(layer, expression, parameter))

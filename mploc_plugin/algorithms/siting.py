@@ -76,12 +76,16 @@ def require_candidates_for_travel(run: Run) -> None:
             "A cost table knows only its own places, so it needs candidate sites. Add some."
         )
         raise LayerError("CANDIDATES", message)
-    if run.layer("ROADS") and (run.flag("PROVE") or run.integer("METHOD")):
+    steps = run.integer("CHOICE") or run.number("REACH")
+    if (run.layer("ROADS") or steps) and (run.flag("PROVE") or run.integer("METHOD")):
+        where = tr("Anywhere along roads")
+        if not run.layer("ROADS"):
+            where = tr("Nearest, cover and a reach make the share move in steps. For free sites")
         message = tr(
-            "Anywhere along roads, there is no proof, and there are no random starts. Add "
-            "candidate sites for a proof, or do without."
+            "{where}, there is no proof, and there are no random starts. Add candidate sites for "
+            "a proof, or do without."
         )
-        raise LayerError("PROVE" if run.flag("PROVE") else "METHOD", message)
+        raise LayerError("PROVE" if run.flag("PROVE") else "METHOD", message.format(where=where))
 
 
 def site_coordinates(study: Study, sites: Places, at_cluster: np.ndarray) -> np.ndarray:

@@ -52,7 +52,7 @@ def with_outline_sizes(run: Run, stores: Places, chain: Places | None) -> list[P
     given = [
         places.changed(size=np.full(len(places), np.nan)) if places.size is None else places
         for places in (stores, chain)
-        if places
+        if places is not None
     ]
     every = given[0].joined(given[1]) if chain else given[0]
     if every.area is None:

@@ -10,12 +10,16 @@ from ..reading.notes import notes_by_layer
 from ..reading.places import distinct
 from .run import Run
 from .store_doubts import warn_of_doubts
-from .store_sizes import in_one_unit, median_size, with_outline_sizes, with_typical_sizes
+from .store_sizes import in_one_unit, median_size, sizes, with_outline_sizes, with_typical_sizes
 
 
 def split_stores(run: Run, stores: Places, chain: Places | None) -> tuple[Places, Places | None]:
     """Competitors and chain, from their layers and OWN_STORES, with sizes and distinct labels."""
     own = _own_by_expression(run, stores)
+    if not len(stores):  # no layer of competitors: none of the chain's, so that the two can join
+        if chain is None:
+            return stores, None
+        stores = chain.take(())
     if run.flag("OUTLINE_SIZES"):
         stores, *others = with_outline_sizes(run, stores, chain)
         chain = others[0] if others else None
@@ -33,11 +37,11 @@ def split_stores(run: Run, stores: Places, chain: Places | None) -> tuple[Places
         marked = stores.take(own & ~twice)
         chain = marked if chain is None else chain.joined(marked)
     rivals = stores.take(~own & ~twice)
-    if not len(rivals) or (rivals.size is not None and not rivals.size.any()):
+    if not sizes(rivals).any() and run.number("REACH") is None:
         reason = tr("have size 0") if len(rivals) else tr("are the chain's own")
         message = tr(
             "there are no competitors: all of its stores {reason}. Without a rival every plan "
-            "captures the whole market, so include the other brands' stores."
+            "captures the whole market, so include the other brands' stores, or give a reach."
         )
         raise stores.layers[0].error(message.format(reason=reason))
     warn_of_doubts(run, rivals, chain)

@@ -19,6 +19,7 @@ from ..reading.places import distinct
 from ..reading.rows import read_rows, watched
 from . import segments
 from .appeal import Appeal, read_appeal
+from .choice_rule import rule_of, warn_of_odd_reach
 from .demand import Demand
 from .model_context import trust
 from .places import read_demand, read_places, warn_of_unserved_demand
@@ -128,8 +129,9 @@ class Study:
 
     def changed(self, **stores: Any) -> Study:
         """The same study with other `competitors` or another `chain` (None for no stores)."""
-        stores = {name: places if places else None for name, places in stores.items()}
         points = {name: self.points(p) if p else None for name, p in stores.items()}
+        if "chain" in stores:
+            stores["chain"] = stores["chain"] or None
         return replace(self, market=self.market.what_if(**points), **stores)
 
     def read_stores(self, run: Run, name: str, weight: str) -> Places | None:
@@ -141,7 +143,7 @@ class Study:
             return places.changed(size=np.full(len(places), self.new_size))
         subject = tr("The median size in “{name}”").format(name=places.layers[0].name)
         warn_of_odd_size(run, median_size(places), self.competitors, subject)
-        if name == "RIVALS_OPEN":
+        if name == "RIVALS_OPEN" and self.competitors:
             typical = (median_size(self.competitors), tr("the median of the competitors"))
         else:
             typical = (self.new_size, tr("the size of a new store"))
@@ -152,10 +154,12 @@ def read_study(run: Run, route: bool = True) -> Study:
     """Without `route`, routes along roads are left until the model asks for them."""
     run.status(tr("Reading layers…"))
     demand = read_demand(run)
-    projection, name = demand.projection if demand else None, run.text("STORE_NAME")
+    if demand is None:
+        raise ValueError("checks.inspect lets no run start without demand")
+    projection, name = demand.projection, run.text("STORE_NAME")
     stores = read_places(run, "COMPETITORS", projection, "COMPETITOR_WEIGHT", name)
-    if demand is None or stores is None:
-        raise ValueError("checks.inspect lets no run start without these two layers")
+    if stores is None:
+        stores = Places.free(projection, np.empty((0, 2)), None).changed(ids=())
     rivals, chain = split_stores(
         run, stores, read_places(run, "CHAIN", projection, "CHAIN_WEIGHT", name)
     )
@@ -169,7 +173,9 @@ def read_study(run: Run, route: bool = True) -> Study:
     }
     if run.size_classes and not run.size_classes.used:
         run.warn(tr("No store is in any class of “Sizes of classes”. Check the size field."))
-    warn_of_unserved_demand(run, demand, stores)
+    if run.number("REACH") is None:
+        warn_of_unserved_demand(run, demand, stores)
+    warn_of_odd_reach(run, demand)
     every_store = [places for places in (rivals, chain, *others.values()) if places]
     demands = segments.read_parts(run, demand)
     costs = segments.costs_by_part(run, demands, every_store, clusters, route=route)
@@ -188,13 +194,15 @@ def read_study(run: Run, route: bool = True) -> Study:
         area=segments.areas(run, demand),
         costs=costs[0],
         segments=segments.further_segments(run, demands, costs),
+        **rule_of(run),
     )
-    if decay == "exponential":
+    if decay == "exponential" and market.choice == "gravity" and len(stores):
         _check_scale(run, market.lam, segments.cost_per_km(decay, costs[0]), demand, stores)
     new_size = run.number("ATTRACTIVENESS")
     if new_size:
         warn_of_odd_size(run, new_size, rivals, tr("The size of a new store"))
-    new_size = new_size or (median_size(chain) if chain else 0.0) or median_size(rivals)
+    medians = (median_size(places) for places in (chain, rivals, *others.values()) if places)
+    new_size = new_size or next(filter(None, medians), 1.0)
     settings = describe(run, {"LAMBDA": market.lam, "ATTRACTIVENESS": new_size})
     run.feedback.pushInfo(
         tr(

@@ -35,7 +35,7 @@ def document(title: str, body: Sequence[str], *more_styles: str) -> str:
 
 def credit() -> str:
     return tr(
-        "Made with mploc on {date}. Shares and sales are estimates of a Huff model, "
+        "Made with mploc on {date}. Shares and sales are estimates of a model, "
         "and depend on the settings."
     ).format(date=date.today().isoformat())
 

@@ -25,7 +25,7 @@ def plan_report(plan: PlanSummary) -> str:
     changed = any(abs(s.sales - s.before) > 1e-9 * max(s.sales, s.before) for s in plan.stores)
 
     body = [
-        box("lead", [wording.share_sentence(plan.share_before, plan.share)]),
+        box("lead", [wording.share_sentence(plan.share_before, plan.share), *plan.remarks]),
         cards(_figures(plan, new, own) if changed else _figures_today(plan, own, rivals)),
     ]
     if plan.upper_bound is not None:

@@ -74,6 +74,7 @@ class PlanSummary:
     demand_shapes: Sequence[QgsGeometry] = ()  # a polygon for each demand point, or none
     upper_bound: float | None = None
     status: str = "complete"
+    remarks: Sequence[str] = ()  # follow the headline
     notes: Sequence[str] = ()
     settings: Settings = ()
     tables: Sequence[Table] = ()  # shown before the table of all stores

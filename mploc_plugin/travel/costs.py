@@ -38,8 +38,9 @@ def read_costs(
         return None
     for parameter, message in check_travel(run.algorithm, run.parameters, run.context).items():
         raise LayerError(parameter, message)
+    nowhere = demand.take(())  # with a reach, a market may have no store yet
     clusters = clusters if _visits_clusters(run) else None
-    legs = legs_between(demand, reduce(Places.joined, stores), clusters)
+    legs = legs_between(demand, reduce(Places.joined, stores or [nowhere]), clusters)
     for leg in legs:
         if len(leg.start) * len(leg.end) > MAX_COST_PAIRS:
             message = tr(
@@ -51,7 +52,7 @@ def read_costs(
     if roads is None:
         return read_table(run, layer, legs)
     open_now = [places for places in stores if places.layers[0].parameter not in NEW_STORES]
-    network = read_roads(run, layer, projection, legs, reduce(Places.joined, open_now))
+    network = read_roads(run, layer, projection, legs, reduce(Places.joined, open_now or [nowhere]))
     if is_timed(run) and local_speed(run) != run.number("DEFAULT_SPEED"):
         message = tr("people walk at {speed:g} km/h. For another pace, set DEFAULT_SPEED to it.")
         run.warn(Note(Action.ASSUMED, layer, message.format(speed=local_speed(run))))

@@ -63,13 +63,13 @@ def read_roads(
         )
         run.warn(Note(Action.LEFT_OUT, layer, message.format(features=counted(scraps)), scraps))
 
-    for places in (legs[0].start, *(leg.end for leg in legs[:2])):
+    for places in filter(None, (legs[0].start, *(leg.end for leg in legs[:2]))):
         _report_gaps(run, layer, roads, places)
     remedy = tr(
         "Roads join only where they share a vertex or one ends on another: connect the parts, "
         "for instance with “Split with lines”."
     )
-    for leg in legs:
+    for leg in (leg for leg in legs if leg.start and leg.end):  # there may be no store yet
         start, end = (_ask(run, roads.parts, places) for places in (leg.start, leg.end))
         if len({*start.tolist(), *end.tolist()}) > 1 or start[0] < 0:
             no_way = (start[:, None] != end) | (end < 0)

@@ -79,7 +79,7 @@ def read_table(run: TravelRun, layer: Snapshot, legs: Sequence[Leg]) -> CostTabl
 def _look_up(run: TravelRun, table: CostTable, leg: Leg) -> np.ndarray:
     start, end = leg.start.ids or (), leg.end.ids or ()
     costs = np.empty((len(start), len(end)))
-    step = 1 + PAIRS_AT_ONCE // len(end)
+    step = 1 + PAIRS_AT_ONCE // max(len(end), 1)
     for first in watched(range(0, len(start), step), run.cancelled, every=1):
         costs[first : first + step] = table.look_up(start[first : first + step], end)
     return costs
