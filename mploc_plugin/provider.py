@@ -6,13 +6,14 @@ from .algorithms.backtest import Backtest
 from .algorithms.calibrate import Calibrate
 from .algorithms.check_data import CheckData
 from .algorithms.evaluate import Evaluate
+from .algorithms.invest import Invest
 from .algorithms.locate import Locate
 from .algorithms.opportunity import Opportunity
 from .algorithms.restructure import Restructure
 from .algorithms.sweep import Sweep
 from .provider_base import ProviderBase
 
-ALGORITHMS = (Locate, CheckData, Evaluate, Opportunity, Sweep, Restructure, Calibrate, Backtest)
+ALGORITHMS = (Locate, Invest, CheckData, Evaluate, Opportunity, Sweep, Restructure, Calibrate, Backtest)
 
 
 class MplocProvider(ProviderBase):

@@ -35,7 +35,7 @@ def add_fitted_model(algorithm: QgsProcessingAlgorithm) -> None:
     help = tr("That of the latest calibration in this project, in place of a file.")
     add(algorithm, QgsProcessingParameterBoolean("PROJECT_MODEL", label, False, True), help)
     add_factors(algorithm)
-    if algorithm.parameterDefinition("ATTRACTIVENESS") is None:  # it opens no store
+    if not any(map(algorithm.parameterDefinition, ("ATTRACTIVENESS", "FORMATS"))):  # none opens
         return
     help = tr(
         "For the fields of a model or of factors, as in: brand=Acme; parking=80. A site's own "

@@ -123,8 +123,7 @@ def read_formats(run: Run) -> list[StoreFormat]:
             "A format has a name, a size, a yearly cost and an investment, but “{row}” has "
             "{count} values. Write them as in: {example}"
         )
-        written = ", ".join(str(cell) for cell in row if cell is not None)
-        raise error(message.format(row=written, count=len(row), example=EXAMPLE))
+        raise error(message.format(row=written(row), count=len(row), example=EXAMPLE))
     amounts = typed_amounts(run, parameter, [cell for row in rows for cell in [*row, None][1:4]])
     formats: list[StoreFormat] = []
     for row, (size, cost, investment) in zip(rows, np.reshape(amounts, (-1, 3)).tolist()):
@@ -142,6 +141,10 @@ def read_formats(run: Run) -> list[StoreFormat]:
                 raise error(message.format(name=name, value=shown, heading=heading))
         formats.append(kind)
     return formats
+
+
+def written(row: Sequence[Any]) -> str:
+    return ", ".join(_name(cell) for cell in row if cell is not None)
 
 
 def _name(cell: Any) -> str:

@@ -33,13 +33,14 @@ def forecast_tables(run: Run, study: Study, sales: np.ndarray, sites: Places) ->
     return [Table(tr("Forecast"), header, rows, study.trust())]
 
 
-def warn_of_good_stores(run: Run, study: Study, sales: np.ndarray, closed: np.ndarray) -> None:
+def warn_of_good_stores(run: Run, study: Study, sales: np.ndarray, closed: np.ndarray, remedy: str = "") -> None:
     """Closures are chosen by the chain's modelled `sales`, which its real ones may far exceed."""
     if study.chain is not None:
         better = closed & (study.real_sales(study.chain) > study.band(sales, study.chain)[1])
         if better.any():
             message = tr(
                 "Closures are chosen by what a store's place explains, but these really sell more "
-                "than their band allows: {0}. Lock them to keep them."
+                "than their band allows: {0}."
             )
-            run.warn(message.format(listing(study.chain.take(better).labels)))
+            message = message.format(listing(study.chain.take(better).labels))
+            run.warn(f"{message} {remedy or tr('Lock them to keep them.')}")

@@ -9,6 +9,7 @@ from typing import Any
 from qgis.core import QgsProcessingParameterDefinition
 
 from ..i18n import tr
+from .formats import typed_rows, written
 from .run import Run
 from .sources import table_crs
 
@@ -29,6 +30,8 @@ def _text(run: Run, definition: Any) -> str:
     advanced = definition.flags() & QgsProcessingParameterDefinition.Flag.FlagAdvanced
     if kind == "multilayer":
         return ", ".join(layer.name for layer in run.layers("COMPETITORS")[1:])
+    if kind == "matrix":
+        return "; ".join(map(written, typed_rows(run)))
     if kind == "extent":
         boxes = [layer.window for layer in run.layers() if layer.window is not None]
         return f"{boxes[0].toString(5)} {boxes[0].crs().authid()}" if boxes else ""

@@ -18,8 +18,53 @@ def name_fields(layer: QgsMapLayer) -> None:
                 layer.setFieldAlias(layer.fields().indexOf(name), title)
 
 
+def money_titles() -> dict[str, str]:
+    return {**_earnings(), **_earning_bands()}
+
+
+def _earnings() -> dict[str, str]:
+    return {
+        "format": tr("Format"),
+        "year": tr("Year"),
+        "cost": tr("Yearly cost"),
+        "site_cost": tr("Of which the site"),
+        "investment": tr("Investment"),
+        "profit": tr("Profit"),
+        "payback": tr("Payback (years)"),
+        "max_rent": tr("Highest site cost"),
+    }
+
+
+def _earning_bands() -> dict[str, str]:
+    figures = {
+        "own": tr("Taken from own stores"),
+        "profit": tr("Profit"),
+        "payback": tr("Payback"),
+        "rent": tr("Highest site cost"),
+    }
+    ends = {"lo": tr("{0}, low"), "hi": tr("{0}, high")}
+    return {f"{f}_{e}": ends[e].format(title) for f, title in figures.items() for e in ends}
+
+
+def step_titles() -> dict[str, str]:
+    return {
+        "step": tr("Step"),
+        "year": tr("Year"),
+        "action": tr("Action"),
+        "store": tr("Store"),
+        "format": tr("Format"),
+        "investment": tr("Investment"),
+        "invested": tr("Invested so far"),
+        "adds": tr("Adds to the profit"),
+        "profit": tr("Profit so far"),
+    }
+
+
 def _titles() -> list[dict[str, str]]:
     return [
+        _earnings(),
+        _earning_bands(),
+        step_titles(),
         {
             "sales": tr("Gross sales"),
             "share": tr("Market share"),

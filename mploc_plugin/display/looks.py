@@ -28,6 +28,7 @@ class Look(IntEnum):
     OPPORTUNITY = 8
     RESIDUALS = 9
     TABLE = 10
+    SCHEDULE = 11
 
 
 def style(layer: QgsMapLayer, look: Look, with_new: bool = True) -> None:
@@ -42,6 +43,7 @@ def style(layer: QgsMapLayer, look: Look, with_new: bool = True) -> None:
         Look.FLOW_LINES: (tr("Flow lines"), zone_styles.flow_lines),
         Look.PROBABILITIES: (tr("Probability of shopping there"), zone_styles.probabilities),
         Look.TRADE_AREAS: (tr("Trade areas"), area_styles.trade_areas),
+        Look.SCHEDULE: (tr("Order of steps"), lambda table: None),
         Look.RESIDUALS: (tr("Tested stores"), residual_styles.residuals),
         Look.OPPORTUNITY: (tr("Net gain from one more store"), area_styles.opportunity),
     }

@@ -38,7 +38,11 @@ def sites(layer: QgsVectorLayer) -> None:
     if has_fields(layer, "site", "sales"):
         layer.setRenderer(_counting_renderer())
         name = f"{QgsExpression.quotedString(tr('New'))} || ' ' || \"site\""
-        labels = _new_label(name, "", column(layer, "sales"))
+        if has_fields(layer, "format", "profit", "max_rent"):
+            name += """ || ' (' || "format" || ')'"""
+            labels = _new_label(name, "", column(layer, "profit"), "profit")
+        else:
+            labels = _new_label(name, "", column(layer, "sales"))
         if layer.featureCount() > MOST_SITE_LABELS:
             labels.setMinimumScale(spacing(layer, sample(layer)) / ROOM)
         set_labels(layer, [labels])
@@ -158,9 +162,12 @@ def _closed_marker(colour: str = palette.CLOSED) -> QgsMarkerSymbol:
     return symbol
 
 
-def _new_label(name: str, where: str, sales: np.ndarray) -> QgsRuleBasedLabeling.Rule:
-    decimals = decimals_for(float(sales.max(initial=0)))
-    text = f'{name} || {_spaced(tr("sells"))} || format_number("sales", {decimals})'
+def _new_label(
+    name: str, where: str, values: np.ndarray, field: str = "sales"
+) -> QgsRuleBasedLabeling.Rule:
+    decimals = decimals_for(float(np.abs(values).max(initial=0)))
+    verb = tr("sells") if field == "sales" else tr("earns")
+    text = f'{name} || {_spaced(verb)} || format_number("{field}", {decimals})'
     return label(text, where, palette.NEW_EDGE, 9.5, 3.0, chief=True)
 
 

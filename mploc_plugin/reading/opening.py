@@ -29,7 +29,7 @@ from .shapes import LINE
 from .snapshot import NAMELESS, Snapshot
 
 SAMPLE = 1000  # rows that show whether coordinates are degrees
-DIMENSIONS = {"ROADS": (1,), "REGION": (2,), "EXCLUDE": (2,)}
+DIMENSIONS = {"ROADS": (1,), "REGION": (2,), "EXCLUDE": (2,), "RENT_ZONES": (2,)}
 
 
 def take_snapshot(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from typing import Any
 
@@ -40,7 +41,8 @@ class Zone:
         self._projection = projection
         rows = reader.rows(layer, [], geometry=True)
         windows = _windows(projection, layer, reach)
-        pieces, blank, corners = [], [], {}
+        self._pieces: dict[int, list[QgsGeometry]] = {}  # by feature id
+        blank, corners = [], {}
         for row in watched(range(len(rows)), reader.cancelled, every=100):
             geometry = rows.geometry(row)
             bounds = geometry.boundingBox()
@@ -50,6 +52,7 @@ class Zone:
                 blank.append(rows.fids[row])
                 continue
             corners[row] = (bounds.center().x(), bounds.center().y())
+            pieces = self._pieces[int(rows.fids[row])] = []
             for window in near:  # a polygon of the whole world has no image in our projection
                 clipped = ground.intersection(QgsGeometry.fromRect(window))
                 pieces.append(ground if window.contains(bounds) else valid_polygons(clipped))
@@ -60,7 +63,17 @@ class Zone:
             centres = np.array(list(corners.values()))
             geography.check_units(layer, centres, rows.fids[list(corners)])
         self.is_blank = not corners
-        self.native = QgsGeometry.unaryUnion([piece for piece in pieces if not piece.isEmpty()])
+        self.native = self._union(list(self._pieces))
+
+    def _union(self, fids: list[int]) -> QgsGeometry:
+        pieces = (piece for fid in fids for piece in self._pieces.get(fid, ()))
+        return QgsGeometry.unaryUnion([piece for piece in pieces if not piece.isEmpty()])
+
+    def part(self, fids: np.ndarray) -> Zone:
+        """Of these features only."""
+        part = copy.copy(self)
+        part.native = self._union(fids.tolist())
+        return part
 
     def shape(self, grow: int) -> Any:
         """As a shapely geometry in km, grown (+1) or shrunk (-1) by the margin."""
@@ -128,7 +141,7 @@ class Ground:
         low, high = around.min(axis=0), around.max(axis=0)
         padding = max(0.25 * float(np.hypot(*(high - low))), 2.0, 0.0 if region else room)
         self._surroundings = box(*(low - padding), *(high + padding))
-        reach = float(np.hypot(*np.maximum(-low, high))) + 2 * padding + FAR
+        self.reach = reach = float(np.hypot(*np.maximum(-low, high))) + 2 * padding + FAR
         self.region = Zone(reader, region, projection, reach) if region else None
         self.exclude = Zone(reader, exclude, projection, reach) if exclude else None
         apart = tr("it does not overlap the market. Check that it has the right CRS.")

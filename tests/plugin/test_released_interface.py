@@ -26,6 +26,7 @@ def interface(algorithm, run, sample):
     sinks = [p.name() for p in algorithm.destinationParameterDefinitions() if p.type() == "sink"]
     extras = {
         "evaluate": {"SITES": sample.make_layer(sample.homes[:1], "EPSG:4326")},
+        "invest": {"FORMATS": "Small, 900, 100", "MAX_STORES": 1},
         "sweep": {"COUNTS": "1"},
         "restructure": {"CLOSE": 1, "COUNT": 1},
         "calibrate": {"COMPETITORS": sample.stores(t=sample.sales()), "COMPETITOR_SALES": "t"},
