@@ -13,7 +13,17 @@ from .algorithms.restructure import Restructure
 from .algorithms.sweep import Sweep
 from .provider_base import ProviderBase
 
-ALGORITHMS = (Locate, Invest, CheckData, Evaluate, Opportunity, Sweep, Restructure, Calibrate, Backtest)
+ALGORITHMS = (
+    Locate,
+    Invest,
+    CheckData,
+    Evaluate,
+    Opportunity,
+    Sweep,
+    Restructure,
+    Calibrate,
+    Backtest,
+)
 
 
 class MplocProvider(ProviderBase):

@@ -21,9 +21,9 @@ EXAMPLE = "Small, 400, 90000, 500000; Large, 1500, 260000, 1800000"
 _UNITS = re.compile(r"(?i)[$€£¥₹]|\b(usd|eur|gbp|chf)\b|(m²|m2|sq\.? ?(m|ft)\.?|ft²)$")
 # In this order: a "building cost" is an investment, and a "format size" no name.
 _HEADINGS = {
-    "investment": r"inv[e ]|^inv$|capex|capital|build|construct|fit ?out|set ?up|start ?up|initial"
-    r"|up ?front|one ?(off|time)|opening|outlay",
-    "cost": r"cost|opex|running|operating|expense|overhead|annual|yearly|kost|cout|custo",
+    "investment": r"inv[e ]|^inv$|cap ?ex|capital|build|construct|fit ?out|set ?up|start ?up"
+    r"|initial|up ?front|one ?(off|time)|opening|outlay",
+    "cost": r"cost|\bop ?ex|running|operating|expense|overhead|annual|yearly|kost|cout|custo",
     "size": r"size|area|m2|sq ?(m|f)|ft2|floor|space|\bgla\b|attractiv|flache|grosse|surface"
     r"|superficie|taille|tamano",
     "name": r"name|format|type|kind|concept|label|banner|model|\btyp\b|\bnom",
@@ -110,7 +110,9 @@ def check_formats(run: Run) -> None:
 
 def read_formats(run: Run) -> list[StoreFormat]:
     table = run.layer("FORMATS_TABLE")
-    parameter, rows = ("FORMATS_TABLE", _table(run, table)) if table else ("FORMATS", typed_rows(run))
+    parameter, rows = (
+        ("FORMATS_TABLE", _table(run, table)) if table else ("FORMATS", typed_rows(run))
+    )
 
     def error(message: str) -> LayerError:
         return LayerError(parameter, message)

@@ -102,7 +102,8 @@ class Invest(MplocAlgorithm):
             run.status(tr("Solving again without each limit…"))
             accounts.limit_costs = _limit_costs(run, plan, everywhere, formats, *marks[2:])
         accounts.write()
-        closed_gap = plan.profit_bound is not None and plan.profit_bound <= plan.profit
+        rounding = 1e-9 * accounts.outcome.result.total  # which would be all of a profit of 0
+        closed_gap = plan.profit_bound is not None and plan.profit_bound <= plan.profit + rounding
         return {
             "PROFIT": float(plan.profit),
             "PROFIT_BOUND": finite(plan.profit_bound),
@@ -124,7 +125,10 @@ def _question(
     if siting.candidates is None:
         stores = study.free_sites(np.zeros((len(sizes), 2))).changed(size=sizes)
         pulls = study.points(stores).weight
-        terms = {"region": siting.options["region"], "rent_zones": site_terms.rent_zones(run, siting)}
+        terms = {
+            "region": siting.options["region"],
+            "rent_zones": site_terms.rent_zones(run, siting),
+        }
     else:
         siting, rents = site_terms.with_rents(run, siting)
         assert siting.candidates is not None

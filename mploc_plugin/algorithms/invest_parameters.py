@@ -6,7 +6,6 @@ import re
 
 from qgis.core import (
     QgsProcessingAlgorithm,
-    QgsProcessingParameterBoolean,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterMatrix,
     QgsProcessingParameterString,
@@ -30,7 +29,9 @@ def add_money(algorithm: QgsProcessingAlgorithm) -> None:
     typed = QgsProcessingParameterMatrix("FORMATS", tr("Formats"), 3, False, headings(), None, True)
     shared.add(algorithm, typed, help)
     help = tr("In place of typed formats: columns of name, size, yearly cost and investment.")
-    shared.add_places(algorithm, "FORMATS_TABLE", tr("Table of formats"), help, True, [shared.TABLE])
+    shared.add_places(
+        algorithm, "FORMATS_TABLE", tr("Table of formats"), help, True, [shared.TABLE]
+    )
     help = tr("The profit on a unit of sales, from 0 to 1, before the stores' own costs.")
     shared.add_number(algorithm, "MARGIN", tr("Margin"), 0.25, 0, 1, help)
     help = tr(
@@ -68,15 +69,13 @@ def add_limits(algorithm: QgsProcessingAlgorithm) -> None:
 
 
 def add_analyses(algorithm: QgsProcessingAlgorithm) -> None:
-    def switch(name: str, label: str, help: str) -> None:
-        shared.add(algorithm, QgsProcessingParameterBoolean(name, label, False), help)
 
     help = tr("Also finds a profit that no plan can exceed. It needs candidate sites.")
-    switch("PROVE", tr("Prove how good the plan is"), help)
+    shared.add_switch(algorithm, "PROVE", tr("Prove how good the plan is"), help)
     help = tr("Solves again for about five other budgets, each within the time limit.")
-    switch("CURVE", tr("Chart profit against budget"), help)
+    shared.add_switch(algorithm, "CURVE", tr("Chart profit against budget"), help)
     help = tr("Solves again without each limit in turn, each within the time limit.")
-    switch("LIMIT_COSTS", tr("Find what each limit costs"), help)
+    shared.add_switch(algorithm, "LIMIT_COSTS", tr("Find what each limit costs"), help)
 
 
 def add_workbook(algorithm: QgsProcessingAlgorithm) -> None:

@@ -45,8 +45,10 @@ class Accounts:
         kinds = [formats[index] for index in plan.formats[order]]
         new = siting.sites(plan).take(order).changed(size=np.array([kind.size for kind in kinds]))
         self._closed = np.isin(np.arange(len(study.chain or ())), plan.closed)
-        closes = study.chain is not None and self._closed.any()
-        after = study.changed(chain=study.chain.take(~self._closed)) if closes else None
+        chain = study.chain
+        after = (
+            study.changed(chain=chain.take(~self._closed)) if chain and len(plan.closed) else None
+        )
         self.outcome = Outcome(run, study, new, after)
         self._stores = {
             "format": np.array([kind.name for kind in kinds], dtype=str),
@@ -186,7 +188,10 @@ class Accounts:
         saving, steps = dict(zip(chain.labels, self._saving.tolist())), self._steps
         today = {label: before for label, before, _ in self.outcome.own_sales}
         closing = (steps[n][steps["action"] == "close"].tolist() for n in ("store", "year", "adds"))
-        rows = [(s, year, today[s], saving[s], saving[s] - adds, adds) for s, year, adds in zip(*closing)]
+        rows = [
+            (s, year, today[s], saving[s], saving[s] - adds, adds)
+            for s, year, adds in zip(*closing)
+        ]
         header = [tr("Store"), tr("Year"), tr("Sales before"), tr("Saving"), tr("Margin lost")]
         caption = tr(
             "Each closure at its place in the order of steps. One that loses makes room for a new "
@@ -214,7 +219,9 @@ class Accounts:
             rows.append((label, tr("Yes") if cost else tr("No"), float(cost)))
         caption = tr("The yearly profit that lifting one limit would add, the others staying.")
         header = [tr("Limit"), tr("Binds"), tr("Profit forgone")]
-        return [Table(tr("What the limits cost"), header, rows, caption if rows else tr("None is set."))]
+        return [
+            Table(tr("What the limits cost"), header, rows, caption if rows else tr("None is set."))
+        ]
 
     def _sheets(self, money: MoneySummary) -> list[Table]:
         outcome, plan = self.outcome, self._plan

@@ -7,7 +7,6 @@ from typing import Any
 from qgis.core import (
     QgsProcessingOutputNumber,
     QgsProcessingOutputString,
-    QgsProcessingParameterBoolean,
 )
 
 from .. import core
@@ -19,10 +18,10 @@ from .base import MplocAlgorithm
 from .certainty import add_certainty, check_certainty, plan_progress, read_certainty
 from .choice_comparison import add_comparison, check_comparison, compare, compares
 from .outcome import Outcome, stores_title
+from .proof import add_proof, proof_results
 from .run import Run
-from .siting import read_siting, require_candidates_for_travel
+from .siting import read_siting, require_candidates, require_candidates_for_travel
 from .study import read_study
-from .validation_results import finite
 
 METHODS = ("search", "multistart")
 MOST_FOR_A_TARGET = 50
@@ -51,17 +50,20 @@ class Locate(MplocAlgorithm):
 
     def define(self) -> None:
         shared.add_market(self)
-        help = tr("Empty: 1. With a target share, the most to open; empty is then {most}.")
+        help = tr(
+            "Empty: 1, or the sites that must open. With a target share, the most to open; "
+            "empty is then {most}."
+        )
         help = help.format(most=MOST_FOR_A_TARGET)
         label = tr("Number of new stores")
         shared.add_number(self, "COUNT", label, None, 1, MAX_NEW_STORES, help, True, optional=True)
         help = tr("Open the fewest stores that bring the chain to this share, from 0 to 1.")
         shared.add_number(self, "TARGET_SHARE", tr("Target share"), None, 0, 1, help, optional=True)
         shared.add_siting(self)
+        shared.add_commitments(self)
         shared.add_search(self)
         help = tr("Also finds a share that no plan can exceed. A longer time limit tightens it.")
-        prove = QgsProcessingParameterBoolean("PROVE", tr("Prove how good the plan is"), False)
-        shared.add(self, prove, help)
+        add_proof(self, help)
         help = tr("Random starts is the plain method of the literature, for comparison.")
         options = [tr("Search"), tr("Random starts")]
         shared.add_choice(self, "METHOD", tr("Method"), options, 0, help, advanced=True)
@@ -75,14 +77,18 @@ class Locate(MplocAlgorithm):
         shared.add_plan_outputs(self)
         add_comparison(self)
         self.addOutput(QgsProcessingOutputNumber("OPENED", tr("Stores opened")))
-        self.addOutput(QgsProcessingOutputNumber("UPPER_BOUND", tr("Upper bound on the share")))
-        self.addOutput(QgsProcessingOutputNumber("GAP", tr("Gap on the share")))
-        self.addOutput(QgsProcessingOutputNumber("GAIN_GAP", tr("Gap on the gain")))
+
         self.addOutput(QgsProcessingOutputString("STATUS", tr("Status")))
 
     def check_own(self, run: Run) -> None:
         require_candidates_for_travel(run)
+        require_candidates(run, "REQUIRED")
         check_certainty(run)
+        if run.integer("METHOD") and run.number("MAX_CANNIBALISATION") is not None:
+            message = tr(
+                "Random starts cannot limit what own stores lose. Set “Method” to “Search”."
+            )
+            raise LayerError("METHOD", message)
         check_comparison(run)
         if run.integer("METHOD") and run.layer("CANDIDATES"):
             message = tr(
@@ -96,7 +102,9 @@ class Locate(MplocAlgorithm):
         siting = read_siting(run, study)
         count, target = run.integer("COUNT"), run.number("TARGET_SHARE")
         if target is None:
-            siting.require(count or 1)
+            count = count or siting.required or 1
+        if target is None or 0 < count < siting.required:
+            siting.require(count)
         run.load_backend()
         run.status(tr("Searching for sites…"))
         start, end = plan_progress(run, 2 * compares(run))
@@ -107,25 +115,27 @@ class Locate(MplocAlgorithm):
             "prove": run.flag("PROVE"),
             "method": METHODS[run.integer("METHOD")],
             "starts": run.integer("STARTS"),
+            "max_cannibalisation": run.number("MAX_CANNIBALISATION"),
         }
-        if target is None:
-            plan = core.locate(study.market, count or 1, **options)
-        else:
-            most = count or MOST_FOR_A_TARGET
-            most = min(most, len(siting.candidates)) if siting.candidates else most
-            plan = core.fewest_stores(study.market, target, most, **options)
+        with siting.naming_sites():
+            if target is None:
+                plan = core.locate(study.market, count, **options)
+            else:
+                most = count or MOST_FOR_A_TARGET
+                most = min(most, len(siting.candidates)) if siting.candidates else most
+                plan = core.fewest_stores(study.market, target, most, **options)
         if run.cancelled():
             raise core.Cancelled
         outcome = Outcome(run, study, siting.sites(plan))
         outcome.sure = read_certainty(run, siting, outcome.new, options)
         tables = compare(run, study.market, plan, options, end)
         outcome.write(stores_title(len(plan.sites)), plan=plan, tables=tables)
-        proof = {"UPPER_BOUND": plan.upper_bound, "GAP": plan.gap, "GAIN_GAP": plan.gain_gap}
+
         return {
             "SHARE": outcome.share,
             "SHARE_BEFORE": outcome.share_before,
             "OPENED": len(plan.sites),
             "STATUS": plan.status,
             "WORST_LOSS": outcome.sure.worst_loss if outcome.sure else None,
-            **{name: finite(value) for name, value in proof.items()},
+            **proof_results(plan),
         }

@@ -11,7 +11,16 @@ import numpy as np
 
 from ..core import Certainty, StoreSales, evaluate
 from ..core.forecast.fitted import anchors
-from ..display import Look, PlanSummary, StoreRow, Table, plan_report, plan_sentences, with_shares
+from ..display import (
+    Look,
+    MoneySummary,
+    PlanSummary,
+    StoreRow,
+    Table,
+    plan_report,
+    plan_sentences,
+    with_shares,
+)
 from ..i18n import tr
 from ..reading import Places
 from ..reading.places import distinct
@@ -57,6 +66,8 @@ class Outcome:
         self.result = evaluate(self.after.market, sites, **options)
         self.today = self.result if after is None else evaluate(study.market, None, **options)
         self.sure: Certainty | None = None
+        self.money: MoneySummary | None = None
+        self.site_columns: dict[str, Any] = {}  # further ones, of the new stores
         self.share = float(self.result.share)
         self.share_before = float(self.today.share_before)
 
@@ -125,7 +136,7 @@ class Outcome:
         return np.array([self._anchor_of.get(key, 1.0) for key in _existing(self.after)])
 
     @functools.cached_property
-    def _new_sales(self) -> StoreSales:
+    def new_sales(self) -> StoreSales:
         """What a new store takes from an own store is a part of what that really sells."""
         new, own = self.result.new, self.anchors[: len(self.after.chain or ())]
         if (own == 1).all():
@@ -140,7 +151,7 @@ class Outcome:
         return (new.sales - new.from_chain - new.from_competitors).clip(min=0)
 
     def _site_sheet(self) -> Sheet:
-        new = self._new_sales
+        new = self.new_sales
         columns = {
             "site": np.arange(1, len(self.new) + 1),
             "size": sizes(self.new),
@@ -156,6 +167,7 @@ class Outcome:
             **({"from_out": self._from_outside} if self.today.outside_before.any() else {}),
             **sales_columns(self.study, self.result, "new"),
             **({"chosen": self.sure.frequency} if self.sure else {}),
+            **self.site_columns,
         }
         return point_sheet(columns, self._site_xy, self.study.crs, self.new)
 
@@ -178,6 +190,13 @@ class Outcome:
             np.r_[[before.get(key, 0.0) for key in keys], np.zeros(len(self.new))],
             np.r_[[sales.get(key, 0.0) for key in keys], after.new.sales],
         )
+
+    @property
+    def own_sales(self) -> list[tuple[str, float, float]]:
+        """Each of today's own stores, with its sales before and after."""
+        stores = self._stores
+        rows = zip(stores.places.labels, stores.before.tolist(), stores.sales.tolist())
+        return [row for row, role in zip(rows, stores.roles) if role in ("own", "closed")]
 
     def _store_sheet(self) -> Sheet:
         stores = self._stores
@@ -225,7 +244,7 @@ class Outcome:
     def _summary(
         self, title: str, bound: float | None, status: str, tables: Sequence[Table]
     ) -> PlanSummary:
-        stores, new, study = self._stores, self._new_sales, self.study
+        stores, new, study = self._stores, self.new_sales, self.study
         clusters = [name or "" for name in cluster_names(study, self.result.at_cluster)]
         details: list[tuple[Any, ...]] = [()] * (len(stores.roles) - len(self.new))
         sources = new.from_competitors, new.from_chain
@@ -254,6 +273,7 @@ class Outcome:
             notes=self.run.notes,
             settings=study.settings,
             tables=tables,
+            money=self.money,
             demand_shapes=study.outlines(self.run),
         )
 

@@ -8,6 +8,7 @@ from typing import Any
 from qgis.core import (
     QgsProcessing,
     QgsProcessingOutputNumber,
+    QgsProcessingParameterBoolean,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
     QgsProcessingParameterExpression,
@@ -185,13 +186,38 @@ def add_ground(algorithm: Algorithm) -> None:
 def add_siting(algorithm: Algorithm) -> None:
     """What new stores are like and where they may go."""
     add_new_size(algorithm)
+    add_where(algorithm)
+    help = tr("The size that a store would have on each site. Empty: the size of a new store.")
+    add_field(algorithm, "CANDIDATE_WEIGHT", tr("Candidate size"), "CANDIDATES", help)
+
+
+def add_where(algorithm: Algorithm) -> None:
     add_ground(algorithm)
     help = tr("The least straight-line distance from a new store to any other of the chain.")
     add_number(algorithm, "MIN_SPACING", tr("Minimum spacing (km)"), 0.0, help=help)
     help = tr("Choose among these sites only, each at most once. Empty: anywhere.")
     add_places(algorithm, "CANDIDATES", tr("Candidate sites"), help, optional=True)
-    help = tr("The size that a store would have on each site. Empty: the size of a new store.")
-    add_field(algorithm, "CANDIDATE_WEIGHT", tr("Candidate size"), "CANDIDATES", help)
+
+
+def add_commitments(algorithm: Algorithm) -> None:
+    """What the chain has promised, to landlords and to its own stores."""
+    label = tr("Sites that must open")
+    required = QgsProcessingParameterExpression("REQUIRED", label, None, "CANDIDATES", True)
+    add(
+        algorithm,
+        required,
+        tr("True for candidate sites that must open, as in \"signed\" = 'yes'."),
+    )
+    help = tr(
+        "No own store that stays open may lose more than this part of its sales, from 0 to 1. "
+        "Empty: no limit."
+    )
+    label = tr("Most that an own store may lose")
+    add_number(algorithm, "MAX_CANNIBALISATION", label, None, 0, 1, help, optional=True)
+
+
+def add_switch(algorithm: Algorithm, name: str, label: str, help: str) -> None:
+    add(algorithm, QgsProcessingParameterBoolean(name, label, False), help)
 
 
 def add_search(algorithm: Algorithm) -> None:

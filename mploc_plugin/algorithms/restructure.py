@@ -21,6 +21,7 @@ from ..writing import point_sheet
 from . import parameters as shared
 from .base import MplocAlgorithm
 from .outcome import Outcome
+from .proof import add_proof, proof_results
 from .run import SEARCH_PROGRESS, Run
 from .sales_forecast import warn_of_good_stores
 from .scenario import locked_stores, with_changed_rivals
@@ -85,6 +86,8 @@ class Restructure(MplocAlgorithm):
         label = tr("Size of rivals that open")
         shared.add_field(self, "RIVALS_OPEN_WEIGHT", label, "RIVALS_OPEN", help)
         shared.add_search(self)
+        help = tr("Also finds a share that no plan can exceed. New stores need candidate sites.")
+        add_proof(self, help)
 
         shared.add_sink(self, "OUTPUT", tr("Stores"))
         shared.add_sink(self, "NEW_SITES", tr("New stores"), optional=True)
@@ -103,6 +106,11 @@ class Restructure(MplocAlgorithm):
                 "which of the competitors' layer are its own."
             )
             raise LayerError("CHAIN", message)
+        if run.flag("PROVE") and run.integer("COUNT") and run.layer("CANDIDATES") is None:
+            message = tr(
+                "A proof of closures and openings needs candidate sites. Add some, or do without."
+            )
+            raise LayerError("PROVE", message)
         if run.integer("COUNT"):
             require_candidates_for_travel(run)
 
@@ -131,6 +139,7 @@ class Restructure(MplocAlgorithm):
             "SHARE_BEFORE": outcome.share_before,
             "SHARE_IDLE": idle.share(run, scenario),
             "STATUS": decision.plan.status if decision.plan else "complete",
+            **proof_results(decision.plan),
         }
 
 
@@ -138,6 +147,8 @@ def _decide(run: Run, studies: list[Study], locked: np.ndarray) -> list[Decision
     """The best decision in each study. Only the first is made if the user stops the search."""
     close, count = run.integer("CLOSE"), run.integer("COUNT")
     if not close and not count:
+        if run.flag("PROVE"):
+            run.warn(tr("No store closes or opens, so there is no plan to prove."))
         return []
     if close > (~locked).sum():
         message = tr(
@@ -158,6 +169,7 @@ def _decide(run: Run, studies: list[Study], locked: np.ndarray) -> list[Decision
         report = run.progress(low, high)
         # The best share on show is that of the plan asked for, not of the one to compare with.
         options["progress"] = (lambda done, _, to=report: to(done)) if decisions else report
+        options["prove"] = run.flag("PROVE") and not decisions
         try:
             plan = core.restructure(study.market, close, count, np.flatnonzero(locked), **options)
         except core.Cancelled:

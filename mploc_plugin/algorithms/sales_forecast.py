@@ -33,7 +33,9 @@ def forecast_tables(run: Run, study: Study, sales: np.ndarray, sites: Places) ->
     return [Table(tr("Forecast"), header, rows, study.trust())]
 
 
-def warn_of_good_stores(run: Run, study: Study, sales: np.ndarray, closed: np.ndarray, remedy: str = "") -> None:
+def warn_of_good_stores(
+    run: Run, study: Study, sales: np.ndarray, closed: np.ndarray, remedy: str = ""
+) -> None:
     """Closures are chosen by the chain's modelled `sales`, which its real ones may far exceed."""
     if study.chain is not None:
         better = closed & (study.real_sales(study.chain) > study.band(sales, study.chain)[1])

@@ -16,13 +16,13 @@ def locked_stores(run: Run, study: Study) -> np.ndarray:
     """A mask over the chain."""
     if study.chain is None:
         return np.zeros(0, dtype=bool)
-    return _matching(run, study.chain, "LOCKED", tr("own store"))
+    return matching(run, study.chain, "LOCKED", tr("own store"))
 
 
 def with_changed_rivals(run: Run, today: Study) -> Study:
     """The study once rivals have closed and opened; `today` itself if none does."""
     rivals = today.competitors
-    closing = _matching(run, rivals, "RIVALS_CLOSE", tr("competitor"))
+    closing = matching(run, rivals, "RIVALS_CLOSE", tr("competitor"))
     opening = today.read_stores(run, "RIVALS_OPEN", "RIVALS_OPEN_WEIGHT")
     if opening is None and not closing.any():
         return today
@@ -43,7 +43,7 @@ def with_changed_rivals(run: Run, today: Study) -> Study:
     return today.changed(competitors=after)
 
 
-def _matching(run: Run, places: Places, parameter: str, kind: str) -> np.ndarray:
+def matching(run: Run, places: Places, parameter: str, kind: str) -> np.ndarray:
     """A mask of the places for which the expression `parameter` is true. Some must be."""
     expression, mask = run.text(parameter), np.zeros(len(places), dtype=bool)
     if not expression:

@@ -135,14 +135,18 @@ def savings(run: Run, study: Study) -> np.ndarray | None:
     origins = [o for o in np.unique(chain.origin) if has_field(chain.layers[o], field)]
     if not origins:
         if re.search(r"[^\W\de]", text):
-            message = tr("the own stores have no field “{field}”. Name one of {fields}, or a number.")
+            message = tr(
+                "the own stores have no field “{field}”. Name one of {fields}, or a number."
+            )
             fields = listing(chain.layers[0].fields.names(), 20)
             message = chain.layers[0].about(message.format(field=field, fields=fields))
             raise LayerError("SAVING", message)
         return np.full(len(chain), typed_amounts(run, "SAVING", [text])[0])
     for origin in origins:
         rows, order = _rows_of(run, chain, origin, field)
-        values[chain.origin == origin] = np.array(read_attribute(run.reader, rows, field, True))[order]
+        values[chain.origin == origin] = np.array(read_attribute(run.reader, rows, field, True))[
+            order
+        ]
     if np.isnan(values).all():
         run.warn(tr("No own store has a saving in “{0}”, so all of them stay.").format(field))
     return values

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..core.decisions.briefs import Clash
 from ..i18n import tr
-from ..reading import Action, LayerError, Note, Places
+from ..reading import Action, LayerError, Note, Places, listing
 from ..reading.problems import counted
 from ..reading.regions import Ground
 from .run import Run
+from .scenario import matching
 from .study import Study
 
 MOST_ROOM = 1000.0  # km
@@ -29,7 +33,47 @@ class Siting:
             return self.candidates.take(() if plan.candidates is None else plan.candidates)
         return self.study.free_sites(plan.sites)
 
+    @property
+    def required(self) -> int:
+        """How many candidates must open."""
+        return int(np.sum(self.options.get("required", 0)))
+
+    def only(self, run: Run, allowed: np.ndarray, where: str) -> Siting:
+        """Without the candidates that are not allowed, since they lie `where` it says."""
+        assert self.candidates is not None
+        layer, options = self.candidates.layers[0], dict(self.options)
+        if "required" in options:
+            if barred := self.candidates.take(options["required"] & ~allowed).labels:
+                message = tr(
+                    "these sites must open, but are {where}: {names}. Relax one of the two."
+                )
+                message = message.format(where=where, names=listing(barred))
+                raise LayerError("REQUIRED", layer.about(message))
+            options["required"] = options["required"][allowed]
+        if not allowed.any():
+            raise layer.error(tr("all of its sites are {where}.").format(where=where))
+        if not allowed.all():
+            others = self.candidates.take(~allowed)
+            message = tr("left out {features} {where}.")
+            message = message.format(features=counted(others.fids), where=where)
+            run.warn(Note(Action.LEFT_OUT, layer, message, others))
+        kept = self.candidates.take(allowed)
+        return Siting(self.study, kept, {**options, "candidates": self.study.points(kept)})
+
+    @contextlib.contextmanager
+    def naming_sites(self) -> Iterator[None]:
+        """The core knows a candidate by its index only."""
+        try:
+            yield
+        except Clash as clash:
+            assert self.candidates is not None
+            message = clash.template.format(f"“{self.candidates.labels[clash.site]}”")
+            raise LayerError("REQUIRED", f"{message} {tr('Relax one of the two.')}") from None
+
     def require(self, count: int) -> None:
+        if self.required > count:
+            message = tr("{0:,} sites must open, but only {1:,} new store(s) may. Allow more.")
+            raise LayerError("REQUIRED", message.format(self.required, count))
         if self.candidates is not None and len(self.candidates) < count:
             message = tr(
                 "only {usable:,} of its sites can be used, too few for {count:,} new stores. Open "
@@ -42,30 +86,32 @@ class Siting:
 def read_ground(run: Run, study: Study, *others: Places | None) -> Ground:
     around = np.vstack([places.xy for places in (study.demand, study.clusters, *others) if places])
     # An exclusion must not make a wide spacing impossible, since the plane always has room.
-    stores = run.integer("COUNT") + len(study.chain or ()) + 1
+    stores = (run.integer("COUNT") or run.integer("MAX_STORES")) + len(study.chain or ()) + 1
     room = min((run.number("MIN_SPACING") or 0.0) * stores**0.5, MOST_ROOM)
     region, exclude = run.layer("REGION"), run.layer("EXCLUDE")
     return Ground(run.reader, region, exclude, study.projection, around, room)
 
 
-def read_siting(run: Run, study: Study) -> Siting:
+def read_siting(run: Run, study: Study, anywhere: bool = False) -> Siting:
+    """With `anywhere`, candidates are kept whatever the region and the exclusions say."""
     candidates = study.read_stores(run, "CANDIDATES", "CANDIDATE_WEIGHT")
     ground = read_ground(run, study, candidates)
     options: dict[str, Any] = {"min_spacing": run.number("MIN_SPACING") or 0.0}
     if candidates is None:
         options.update(attractiveness=study.new_attractiveness, region=ground.shape())
         return Siting(study, None, options)
-    layer, allowed = candidates.layers[0], ground.allows(candidates)
-    if not allowed.any():
-        raise layer.error(tr("all of its sites are outside the region or in excluded areas."))
-    if not allowed.all():
-        message = tr("left out {features} outside the region or in excluded areas.")
-        barred = candidates.take(~allowed)
-        run.warn(
-            Note(Action.LEFT_OUT, layer, message.format(features=counted(barred.fids)), barred)
-        )
-    candidates = candidates.take(allowed)
-    return Siting(study, candidates, {**options, "candidates": study.points(candidates)})
+    if run.text("REQUIRED"):
+        options["required"] = matching(run, candidates, "REQUIRED", tr("site"))
+    allowed, where = ground.allows(candidates), tr("outside the region or in excluded areas")
+    return Siting(study, candidates, options).only(run, allowed | anywhere, where)
+
+
+def require_candidates(run: Run, *parameters: str) -> None:
+    """If any of these fields or expressions is given."""
+    for name in (name for name in parameters if run.text(name) and not run.layer("CANDIDATES")):
+        message = tr("“{input}” describes candidate sites. Choose some, or leave it empty.")
+        label = run.algorithm.parameterDefinition(name).description()
+        raise LayerError(name, message.format(input=label))
 
 
 def require_candidates_for_travel(run: Run) -> None:

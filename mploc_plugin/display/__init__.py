@@ -4,7 +4,15 @@ from .groups import present
 from .looks import Look
 from .page import table_report
 from .plan_page import plan_report
-from .summaries import MoneySummary, PlanSummary, StoreRow, StoreZones, SweepPlan, SweepSummary, Table
+from .summaries import (
+    MoneySummary,
+    PlanSummary,
+    StoreRow,
+    StoreZones,
+    SweepPlan,
+    SweepSummary,
+    Table,
+)
 from .sweep_page import sweep_report
 from .wording import plan_sentences, with_shares
 

@@ -71,11 +71,16 @@ def _unit(title: str, values: Sequence[float]) -> tuple[float, str]:
 
 def _curve(money: MoneySummary) -> Markup:
     budgets, profits = ([point[i] for point in money.curve] for i in (0, 1))
-    (across, x_title), (up, y_title) = _unit(tr("Budget"), budgets), _unit(tr("Yearly profit"), profits)
+    (across, x_title), (up, y_title) = (
+        _unit(tr("Budget"), budgets),
+        _unit(tr("Yearly profit"), profits),
+    )
     heights = [0.0, *(profit / up for profit in profits)]
     chart = CountChart(ticks(0, max(budgets) / across, 10), heights, HEIGHT)
     tip = tr("{0} with a budget of {1}")
-    points = [(b / across, p / up, tip.format(number(p), number(b))) for b, p in zip(budgets, profits)]
+    points = [
+        (b / across, p / up, tip.format(number(p), number(b))) for b, p in zip(budgets, profits)
+    ]
     parts, keys = [chart.line(points, palette.OWN)], [line_key(palette.OWN, tr("Best plan found"))]
     if money.budget is not None:
         ends = [(chart.x(money.budget / across), chart.y(chart.ticks[i])) for i in (0, -1)]

@@ -9,6 +9,7 @@ from . import palette, wording
 from .charts import stacked_bars
 from .marks import fill_key, legend
 from .markup import Markup, tag
+from .money_page import money_figures, money_sections, profit_sentence, proof_sentences
 from .page import ROWS_SHOWN, box, cards, grid, page, section, table_section
 from .plan_maps import capture_map, change_map
 from .summaries import PlanSummary, StoreRow
@@ -24,10 +25,14 @@ def plan_report(plan: PlanSummary) -> str:
     rivals = [store for store in plan.stores if store.role == "rival"]
     changed = any(abs(s.sales - s.before) > 1e-9 * max(s.sales, s.before) for s in plan.stores)
 
+    money, lead = plan.money, [wording.share_sentence(plan.share_before, plan.share), *plan.remarks]
     body = [
-        box("lead", [wording.share_sentence(plan.share_before, plan.share), *plan.remarks]),
+        box("lead", [profit_sentence(money), *lead] if money else lead),
+        cards(money_figures(money)) if money and (money.opened or money.closed) else "",
         cards(_figures(plan, new, own) if changed else _figures_today(plan, own, rivals)),
     ]
+    if money:
+        body.append(box("proof", proof_sentences(money)))
     if plan.upper_bound is not None:
         proof = wording.bound_sentences(plan.share_before, plan.share, plan.upper_bound)
         body.append(box("proof", proof))
@@ -39,6 +44,8 @@ def plan_report(plan: PlanSummary) -> str:
     body.append(
         section(tr("The plan") if changed else tr("The market"), capture, capture_map(plan))
     )
+    if money:
+        body += money_sections(money)
     if new:
         body.append(_new_stores(new, float(plan.buying.sum())))
     if new and own:

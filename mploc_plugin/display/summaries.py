@@ -59,6 +59,25 @@ class StoreZones:
 
 
 @dataclass(frozen=True)
+class MoneySummary:
+    """What a plan earns in a year, against doing nothing."""
+
+    profit: float
+    bound: float | None
+    investment: float
+    opened: int
+    closed: int
+    tables: Sequence[Table]
+    curve: Sequence[tuple[float, float, float, int]]  # budget, profit, investment, new stores
+    budget: float | None
+
+    @property
+    def payback(self) -> float:
+        """In years; NaN if never."""
+        return self.investment / self.profit if self.profit > 0 else np.nan
+
+
+@dataclass(frozen=True)
 class PlanSummary:
     """A plan, or today's market if no store opens or closes."""
 
@@ -79,6 +98,7 @@ class PlanSummary:
     settings: Settings = ()
     tables: Sequence[Table] = ()  # shown before the table of all stores
     zones: Sequence[StoreZones] = ()
+    money: MoneySummary | None = None
     trace: Any = ()  # of the search: seconds, and the best share by then
 
 

@@ -3,6 +3,7 @@
 import itertools
 import zipfile
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 import pytest
@@ -15,25 +16,40 @@ from mploc_plugin.display.looks import Look, style
 from mploc_plugin.feedback import RunFeedback
 
 TEMPORARY = "TEMPORARY_OUTPUT"
-KINDS = {"Small": (600, 1000, 4000), "Large": (2500, 3500, 12000)}
+KINDS = {"Small": (600, 200, 4000), "Large": (2500, 1500, 12000)}
 FORMATS = [cell for name, values in KINDS.items() for cell in (name, *values)]
 NAMES, RENTS, SAVINGS = ["Elm", "Oak", "Ash", "Yew"], [300, 900, 100, 2500], [9000, None]
 
 
 class Case:
+    _prices: ClassVar = {}  # the sample is always the same
+
     def __init__(self, sample):
-        self.sample, self.xy = sample, [sample.homes[i] for i in (1, 7, 20, 33)]
+        self.sample, self.xy = (
+            sample,
+            [(-73.98, 40.67), (-73.945, 40.735), (-73.915, 40.68), (-73.985, 40.725)],
+        )
         self.today = sample.sales()[:2]
 
     def parameters(self, **changes):
         allows = ["small", None, "Small; Large", "700"]
-        sites = self.sample.make_layer(self.xy, WGS84, "sites", brand=NAMES, rent=RENTS, fits=allows)
+        sites = self.sample.make_layer(
+            self.xy, WGS84, "sites", brand=NAMES, rent=RENTS, fits=allows
+        )
         stores = self.sample.stores(saves=[*map(str, SAVINGS[:1]), None, *["n/a?"] * 6])
         given = {"COMPETITORS": stores, "CANDIDATES": sites, "STORE_NAME": "brand", "MARGIN": 0.3}
-        return self.sample.parameters(**{**given, "FORMATS": FORMATS, "SITE_COST": "rent", **changes})
+        return self.sample.parameters(
+            **{**given, "FORMATS": FORMATS, "SITE_COST": "rent", **changes}
+        )
 
     def price(self, plan, closes=False):
         """The profit and every store's sales. `plan` maps names of sites to formats."""
+        key = (*plan.items(), closes)
+        if key not in self._prices:
+            self._prices[key] = self._price(plan, closes)
+        return self._prices[key]
+
+    def _price(self, plan, closes):
         sample, sizes = self.sample, self.sample.sizes
         sample.sizes = [sizes[0] * (not closes), *sizes[1:]]
         xy = [self.xy[NAMES.index(site)] for site in plan]
@@ -73,7 +89,9 @@ def box(west, south, east, north):
 
 def around(case, site):
     x, y = case.xy[NAMES.index(site)]
-    return case.sample.make_layer([box(x - 1e-4, y - 1e-4, x + 1e-4, y + 1e-4)], WGS84, "z", "Polygon")
+    return case.sample.make_layer(
+        [box(x - 1e-4, y - 1e-4, x + 1e-4, y + 1e-4)], WGS84, "z", "Polygon"
+    )
 
 
 @pytest.mark.parametrize(
@@ -82,7 +100,7 @@ def around(case, site):
         ({}, lambda plan, sales: True),
         ({"BUDGET": 17000}, lambda plan, sales: spent(plan) <= 17000),
         ({"MAX_STORES": 1}, lambda plan, sales: len(plan) <= 1),
-        ({"MIN_SALES": 30000}, lambda plan, sales: (sales[8:] >= 30000).all()),
+        ({"MIN_SALES": 17000}, lambda plan, sales: (sales[8:] >= 17000).all()),
         ({"REQUIRED": "brand = 'Yew'"}, lambda plan, sales: "Yew" in plan),
         ({"SITE_FORMATS": "fits"}, lambda p, _: "Large" not in (p.get("Elm"), p.get("Yew"))),
         ({"SAVING": "saves"}, lambda plan, sales: True),
@@ -127,7 +145,9 @@ def test_the_curve_the_limits_and_the_workbook(run, case, tmp_path):
     name = "=1+1 <b>&"
     barred = next(iter(case.best(lambda plan, _: spent(plan) <= 16000)[1]))
     given = case.parameters(BUDGET=16000, MAX_STORES=4, EXCLUDE=around(case, barred))
-    given.update(FORMATS=[name if c == "Large" else c for c in FORMATS], CURVE=True, LIMIT_COSTS=True)
+    given.update(
+        FORMATS=[name if c == "Large" else c for c in FORMATS], CURVE=True, LIMIT_COSTS=True
+    )
     results = run("invest", **given, WORKBOOK=str(tmp_path / "plan"), REPORT=TEMPORARY)
 
     def best(budget, bars=barred):
@@ -157,7 +177,9 @@ def test_the_curve_the_limits_and_the_workbook(run, case, tmp_path):
 
 def test_stopping_during_the_curve_keeps_the_plan(run, case):
     feedback = RunFeedback()
-    feedback.progressChanged.connect(lambda done: done > 25 and setattr(feedback, "finishing", True))
+    feedback.progressChanged.connect(
+        lambda done: done > 25 and setattr(feedback, "finishing", True)
+    )
     results = run("invest", feedback, **case.parameters(CURVE=True))
     assert opened(results) == case.best()[1] and warned(results, "stopped early")
 
@@ -165,9 +187,9 @@ def test_stopping_during_the_curve_keeps_the_plan(run, case):
 @pytest.mark.parametrize(
     "formats",
     [
-        "Small, 600, 1000, 4000; Large, 2500, 3500, 12000",
-        "Small,600,1000,4000,Large,2500,3500,12000",
-        "Name\tSize\tCost\tCapex\nSmall\t600 m²\t€1,000.00\t4000\nLarge\t2,500\t$3,500\t12 000",
+        "Small, 600, 200, 4000; Large, 2500, 1500, 12000",
+        "Small,600,200,4000,Large,2500,1500,12000",
+        "Name\tSize\tCost\tCapex\nSmall\t600 m²\t€200.00\t4000\nLarge\t2,500\t$1,500\t12 000",
         [*map(str, FORMATS), "", None, "", " "],
         [[name, *values] for name, values in KINDS.items()],
         ["Store type", "Floor area (m²)", "Annual running cost", "Build cost"],
@@ -178,7 +200,12 @@ def test_stopping_during_the_curve_keeps_the_plan(run, case):
 def test_formats_as_people_write_them(run, case, tmp_path, formats):
     given = {"FORMATS": formats}
     if len(formats) == 4:
-        rows = ["Our formats", ";".join(formats), "Small;600;1000,0;4000", "Large;2500;3500,0;12000"]
+        rows = [
+            "Our formats",
+            ";".join(formats),
+            "Small;600;200,0;4000",
+            "Large;2500;1500,0;12000",
+        ]
         (tmp_path / "formats.csv").write_text("\n".join(rows), encoding="cp1252")
         given = {"FORMATS": None, "FORMATS_TABLE": str(tmp_path / "formats.csv")}
     results, (profit, plan, _) = run("invest", **case.parameters(**given)), case.best()
@@ -187,7 +214,11 @@ def test_formats_as_people_write_them(run, case, tmp_path, formats):
 
 
 def test_rent_zones_price_free_and_listed_sites(run, case, sample):
-    shapes = [box(-74.1, 40.6, -73.93, 40.8), box(-73.96, 40.6, -73.93, 40.8), box(-74, 41, -73, 42)]
+    shapes = [
+        box(-74.1, 40.6, -73.93, 40.8),
+        box(-73.96, 40.6, -73.93, 40.8),
+        box(-74, 41, -73, 42),
+    ]
     zones = sample.make_layer(shapes, WGS84, "zones", "Polygon", rent=[200.0, 2500.0, None])
     given = {"RENT_ZONES": zones, "RENT_COST": "rent", "SITE_COST": None}
     for more in ({"CANDIDATES": None, "MAX_STORES": 3, "EFFORT": 0}, {}):
@@ -197,7 +228,9 @@ def test_rent_zones_price_free_and_listed_sites(run, case, sample):
         assert results.column("site_cost") == [200 if lon < -73.96 else 2500 for lon, _ in lonlat]
         sales = sample.sales(lonlat, results.column("size"))
         gain = sales[:2].sum() + sales[8:].sum() - case.today.sum()
-        assert results["PROFIT"] == pytest.approx(0.3 * gain - sum(results.column("cost")), rel=1e-4)
+        assert results["PROFIT"] == pytest.approx(
+            0.3 * gain - sum(results.column("cost")), rel=1e-4
+        )
         assert warned(results, "no value in “rent”")
 
 
@@ -211,7 +244,7 @@ def test_doing_nothing_may_be_best(run, case):
 
 def test_a_fitted_model_prices_sites_by_their_attributes(run, shops, fit):  # noqa: F811
     sites = shops.layer([(2, 2), (5, 5), (8, 7)], parking=[10.0, 190.0, 60.0])
-    given = {**shops.market(), "FORMATS": "S, 400, 2000, 9000; L, 1800, 8000, 30000"}
+    given = {**shops.market(), "FORMATS": "S, 400, 500, 9000; L, 1800, 1500, 30000"}
     given.update(MODEL=fit(shops.sales() * shops.luck)["MODEL"], NEW_ATTRIBUTES="brand=Bolt & Co")
     results = run("invest", **given, CANDIDATES=sites, REPORT=TEMPORARY, WORKBOOK=TEMPORARY)
     check = run("evaluate", **given, SITES=results.layer(), SITE_WEIGHT="size", NEW_SITES=TEMPORARY)
@@ -230,7 +263,11 @@ def test_a_fitted_model_prices_sites_by_their_attributes(run, shops, fit):  # no
 def test_the_profit_is_that_of_the_evaluated_market(run, tmp_path, kind):
     town = Town(tmp_path)
     more = {
-        "segments": {"DEMAND_2": town["clusters"], "DEMAND_WEIGHT_2": "shops", "OUTSIDE_SHARE": 0.2},
+        "segments": {
+            "DEMAND_2": town["clusters"],
+            "DEMAND_WEIGHT_2": "shops",
+            "OUTSIDE_SHARE": 0.2,
+        },
         "nearest": {"CHOICE": 1},
     }.get(kind, town.drive)
     market = {**town.market, **more, "SIZE_EXPONENT": 0.8}
@@ -277,17 +314,17 @@ def test_required_sites_and_the_cap_in_locate_and_invest(run, refusal, case):
     def losses(sales):
         return (1 - sales[:2] / case.today).max()
 
-    pairs = [dict.fromkeys(pair, "Large") for pair in itertools.combinations(NAMES, 2)]
+    pairs = [dict.fromkeys(pair, "Large") for pair in itertools.combinations(NAMES[:3], 2)]
     sales = [case.price(pair)[1] for pair in pairs]
     ranked = sorted(zip(pairs, sales), key=lambda each: each[1][2:8].sum())
     cap = losses(ranked[0][1]) - 0.005
-    given = case.parameters(ATTRACTIVENESS=2500, COUNT=2)
+    given = case.parameters(ATTRACTIVENESS=2500, COUNT=2, EXCLUDE=around(case, "Yew"))
     capped = run("locate", **given, MAX_CANNIBALISATION=cap)
     assert {*capped.column("brand")} == {*next(p for p, s in ranked if losses(s) <= cap)}
     other = next(name for name in NAMES if name not in ranked[0][0])
     forced = run("locate", **given, REQUIRED=f"brand = '{other}'")
     assert {*forced.column("brand")} == {*next(pair for pair, _ in ranked if other in pair)}
-    assert "4 sites must open" in refusal("locate", **given, REQUIRED="true")
+    assert "3 sites must open" in refusal("locate", **given, REQUIRED="rent < 1000")
     assert run("locate", **case.parameters(REQUIRED="rent < 1000"))["OPENED"] == 3
-    results = run("invest", **given, MAX_CANNIBALISATION=0.15)
+    results = run("invest", **case.parameters(MAX_CANNIBALISATION=0.15))
     assert opened(results) == case.best(lambda _, sales: losses(sales) <= 0.15)[1] != case.best()[1]

@@ -158,3 +158,14 @@ def test_cancel_writes_nothing_and_finishing_early_gives_a_whole_plan(run, marke
     feedback.best_share_changed.connect(lambda _: feedback.finish_early())
     results = run("restructure", feedback, **move, RIVALS_CLOSE="brand = 'Clover'")
     assert len(closed(results)) == 2 and results.column("role").count("new") == 3
+
+
+def test_a_proof_bounds_closures_and_moves(run, refusal, town, market, share_with):
+    results = run("restructure", **market, CLOSE=2, PROVE=True, REPORT=TEMPORARY)
+    best = max(map(share_with, combinations(OWN, 2)))
+    assert best - 1e-9 <= results["UPPER_BOUND"] <= best * 1.001 and results["GAP"] < 1e-3
+    assert "No plan can capture more" in Path(results["REPORT"]).read_text(encoding="utf-8")
+    move = {**market, "CLOSE": 1, "COUNT": 1, "RIVALS_CLOSE": "name = 'Clover West'"}
+    results = run("restructure", **move, **town.candidates, PROVE=True)
+    assert results["SHARE"] <= results["UPPER_BOUND"] + 1e-9 and results["GAIN_GAP"] < 1e-2
+    assert "needs candidate sites" in refusal("restructure", **move, PROVE=True)
