@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from mploc_plugin.core import Market, benchmark_market
 from mploc_plugin.core.kernels.loading import backend
 
-from . import country, kernel, money, roads
+from . import country, covering, kernel, money, roads
 from .baseline import Baseline
 from .cases import NEW_YORK_SIZE, best_known, clumped, new_york, reference_data
 from .timing import DECAYS, THREADS, in_new_process, machine, median_seconds, row, solve, timed
@@ -167,7 +167,7 @@ def reading(_options: argparse.Namespace) -> None:
 def main() -> None:
     listed = quality, speed, threads, city, scale, reading, start, without_numba
     sections = {section.__name__: section for section in listed}
-    of_data = *country.SECTIONS, *money.SECTIONS
+    of_data = *country.SECTIONS, *covering.SECTIONS, *money.SECTIONS
     sections.update({section.__name__: lambda _, run=section: run() for section in of_data})
     sections["roads"] = lambda _options: roads.roads()
     sections["kernel"] = lambda _options: kernel.main()

@@ -14,7 +14,9 @@ from .decisions.locate import locate
 from .decisions.opportunity import opportunity
 from .decisions.outside import with_outside
 from .decisions.plan import Plan
+from .decisions.reply import Reply, reply
 from .decisions.restructure import restructure
+from .decisions.scenarios import Hedge, hedge
 from .decisions.sweep import SweepRow, sweep
 from .decisions.target import fewest_stores
 from .decisions.trade_areas import TradeArea, trade_areas
@@ -46,11 +48,13 @@ __all__ = [
     "FittedModel",
     "Forecast",
     "Format",
+    "Hedge",
     "InputError",
     "Investment",
     "Market",
     "Plan",
     "Points",
+    "Reply",
     "RoadNetwork",
     "Segment",
     "StoreSales",
@@ -67,9 +71,11 @@ __all__ = [
     "fit_flows",
     "fit_sales",
     "fit_visits",
+    "hedge",
     "invest",
     "locate",
     "opportunity",
+    "reply",
     "restructure",
     "similar_stores",
     "sweep",
