@@ -6,6 +6,7 @@ product's vector type, since numba alone does not vectorise `exp`, and it adds u
 
 from __future__ import annotations
 
+import functools
 import heapq
 
 import numba
@@ -92,14 +93,17 @@ def ratio_greedy(market: Market, formats: list[Format], margin: float, budget: f
     rows, lam, rivals, spend, sites = _set_up(market, 0)
     there, rate, profit, count = rivals.copy(), margin * market.demand.weight.sum(), 0.0, 0
 
+    @functools.lru_cache(len(formats))
+    def state(kind: int, _count: int) -> np.ndarray:
+        return np.vstack([there / formats[kind].attractiveness, spend * rivals / there])
+
     def entries(kind: int, some: list[int]) -> list[tuple[float, int, int, int]]:
-        each = formats[kind]
-        state = np.vstack([there / each.attractiveness, spend * rivals / there])
-        ratios = (rate * _gains(rows, sites[some], lam, state) - each.cost) / each.investment
+        each, gains = formats[kind], _gains(rows, sites[some], lam, state(kind, count))
+        ratios = (rate * gains - each.cost) / each.investment
         return [(-ratio, kind, site, count) for site, ratio in zip(some, ratios)]
 
     heap = sorted(e for kind in range(len(formats)) for e in entries(kind, [*range(len(sites))]))
-    while heap and heap[0][0] < 0.0 and budget >= min(each.investment for each in formats):
+    while heap and heap[0][0] < 0.0:
         ratio, kind, site, seen = heapq.heappop(heap)
         if formats[kind].investment > budget:
             continue

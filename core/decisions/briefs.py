@@ -173,7 +173,7 @@ class Planner:
             wanted = max(POOL, len(ground.places) // 48) + 16 * p
             lists = [selector.views.centres(wanted), ground.sample(count, p)]
         else:
-            count = min(count, max(selector.room, 256))
+            count = min(count, max(selector.room, 256), 800 + 4 * len(ground.places))
             lists = [prospector.sample(count, min(p, 50), size)]
             lists += [other.sample(count // len(grounds), p) for other in grounds[1:]]
         if brief.zones is not None and not brief.market.has_costs:

@@ -15,7 +15,7 @@ from ..model import choice
 from ..runtime.arrays import Flags, Floats
 from .relaxation import LEAST_REFERENCE, MOST_REFERENCE
 
-_STIFF = 1e7  # of the spring that holds an equality
+_STIFF = 1e5  # of the spring that holds an equality
 _DAMPING = 0.2  # of the reference, where about one whole store pulls beyond it
 
 
@@ -92,12 +92,12 @@ def relax(
         over = matrix @ x - limit
         # The prices that a step of 0 would lead to.
         ahead = np.where(equal, prices + _STIFF * over, target / slack + spring * (over + slack))
-        system = padded[:, :count] + (matrix.T * spring) @ matrix
-        system[diagonal] += low / x + high / (1.0 - x) + 1e-6 * padded[diagonal] + 1e-12
+        padded[diagonal] += low / x + high / (1.0 - x) + 1e-5 * padded[diagonal] + 1e-9
+        padded[:, :count] += np.einsum("rj,rk->jk", matrix * spring[:, None], matrix)
+        kernels.invert(padded)
         wish = (scores - costs) / unit - drift - ahead @ matrix + target / x - target / (1.0 - x)
-        try:
-            dx = np.linalg.solve(system, wish)
-        except np.linalg.LinAlgError:
+        dx = (padded[:, :count] * wish).sum(1)
+        if not np.isfinite(dx).all():
             break
         moved = matrix @ dx
         d_slack, d_prices = (
@@ -105,8 +105,8 @@ def relax(
             ahead + spring * moved - prices,
         )
         d_low, d_high = (target - low * dx) / x - low, (target + high * dx) / (1.0 - x) - high
-        primal = _longest(np.r_[x, 1.0 - x, slack], np.r_[dx, -dx, d_slack])
-        dual = _longest(np.r_[low, high, prices[~equal]], np.r_[d_low, d_high, d_prices[~equal]])
+        primal = _longest((x, 1.0 - x, slack), (dx, -dx, d_slack))
+        dual = _longest((low, high, prices[~equal]), (d_low, d_high, d_prices[~equal]))
         x, slack = x + primal * dx, slack + primal * d_slack
         low, high, prices = low + dual * d_low, high + dual * d_high, prices + dual * d_prices
         total = pulled()[0]
@@ -115,6 +115,6 @@ def relax(
     return best._replace(taken=x)
 
 
-def _longest(values: Floats, changes: Floats) -> float:
+def _longest(values: tuple[Floats, ...], changes: tuple[Floats, ...]) -> float:
     """The step, of at most 1, that keeps all values above 0."""
-    return 1.0 / max(1.0, float((-changes / values).max()) / 0.99)
+    return 1.0 / max(1.0, float((-np.concatenate(changes) / np.concatenate(values)).max()) / 0.99)

@@ -19,11 +19,20 @@ from .interior import Fractions, Rows, relax, scores_at
 from .relaxation import LEAST_REFERENCE, MOST_REFERENCE
 
 MOST_ENTRIES = 60_000_000  # options times rows of demand: 480 MB
-_WORKING = 120  # options that may be taken in part at once, besides those that a limit needs
+_WORKING = 24  # options that join those that may be taken in part, at a time
 _MOST_CONFLICTS = 1_500  # further pairs are kept apart by branching alone
 _PROBED = 80  # with no more options than this undecided, each is tried against the limits on sales
 _OPEN_BYTES = 600_000_000
+_COUNT_ROWS = 24  # the most splits on a number of stores, one within another
 _GAP = 1e-9  # of the sums of money in play
+
+
+class Branch(NamedTuple):
+    """How a case came about, and the fall in the bound that was guessed for that."""
+
+    option: int
+    side: int  # 1 if it was taken
+    guess: float
 
 
 class Case(NamedTuple):
@@ -35,6 +44,8 @@ class Case(NamedTuple):
     rows: Rows
     reference: Floats  # includes the pull of `taken`
     chances: Floats  # weights on the markets
+    working: Flags  # the options that were of use to its parent
+    branch: Branch | None = None
 
 
 def limit_rows(portfolio: Portfolio) -> Rows:
@@ -87,6 +98,7 @@ class OptionTree:
         self._takings = Takings(portfolio, control) if brief.limits_sales else None
         self.rows = limit_rows(portfolio)
         self.best, self.profit, self.closed = portfolio.today, -np.inf, False
+        self._falls = np.zeros((2, 2, len(portfolio)))  # real and guessed, for each side
         self._tried: set[bytes] = set()
         if best is not None:
             self.offer(best)
@@ -120,14 +132,12 @@ class OptionTree:
         the others' sales, so what sells too little beside `taken` does so in every plan."""
         taken, free, (matrix, limit, equal) = case.taken.copy(), case.free.copy(), case.rows
         while True:
-            for option in np.flatnonzero(
-                taken & self._portfolio.is_new | taken * bool(self._brief.spacing)
-            ):
+            for option in np.flatnonzero(taken & bool(self._brief.spacing)):
                 free[conflicts := self._portfolio.conflicts(option)] = False
                 if taken[conflicts].any():
                     return None
             some = np.flatnonzero(free)
-            left, part = limit - matrix @ taken, matrix[:, some]
+            left, part = limit - matrix[:, taken].sum(1), matrix[:, some]
             room = (left - np.minimum(part, 0.0).sum(1))[:, None] + 1e-12
             spare = np.where(equal, part.sum(1) - left, np.inf)[:, None] + 1e-12
             if min(room.min(), spare.min()) < 0.0:
@@ -157,19 +167,18 @@ class OptionTree:
         weights = self.weights * case.chances[self._market] * left
         base = float(case.chances @ (self._gains(certain) - self._idle)) - self._costs(case.taken)
         matrix, limit, equal = case.rows
-        matrix, limit = matrix[:, some], limit - matrix @ case.taken
+        matrix, limit = matrix[:, some], limit - matrix[:, case.taken].sum(1)
         reference = np.clip(
             (case.reference - certain) * left, 1e-4 * columns.max(0).clip(max=1), None
         )
         reference = reference.clip(LEAST_REFERENCE, MOST_REFERENCE)
-        working, taken = np.ones(len(some), bool), np.zeros(len(some))
-        if len(some) > 2 * _WORKING:
-            reduced = scores_at(self._kernels, columns, weights, reference)[1] - costs
-            per_use = reduced / (portfolio.investment[some] + 1e-300)
-            working = portfolio.stays[some] | portfolio.today[some] | self.best[some]
-            working[_largest(reduced, _WORKING // 2)] = working[
-                _largest(per_use, _WORKING // 2)
-            ] = True
+        taken = np.zeros(len(some))
+        working = (case.working | portfolio.stays | portfolio.today)[some] | (
+            len(some) < 2 * _WORKING
+        )
+        for row in np.flatnonzero(equal | (limit < 0.0)):  # it must be able to meet these
+            if np.abs(matrix[row, working]).sum() < abs(limit[row]) + 1.0:
+                working[np.flatnonzero(matrix[row])[: int(abs(limit[row])) + _WORKING]] = True
         for _ in range(8):
             part = matrix[:, working]
             binds = (equal | (np.maximum(part, 0.0).sum(1) > limit)) & part.any(1)
@@ -189,10 +198,12 @@ class OptionTree:
             constant, scores = scores_at(self._kernels, columns, weights, reference)
             reduced = scores - costs - prices @ matrix
             missing = np.flatnonzero(~working & (reduced > 0.0))
+            bound = base + constant + float(prices @ limit + np.maximum(reduced, 0.0).sum())
+            if reduced[missing].sum() <= 0.05 * (bound - self._target) or bound <= self._target:
+                break
             if not len(missing) or self._control.stop[0]:
                 break
-            working[missing[_largest(reduced[missing], _WORKING // 2)]] = True
-        bound = base + constant + float(prices @ limit + np.maximum(reduced, 0.0).sum())
+            working[missing[_largest(reduced[missing], _WORKING)]] = True
         bound += 1e-13 * float(np.abs(prices) @ (np.abs(limit) + np.abs(matrix).sum(1)))  # rounding
         if not np.isfinite(bound):  # must never pass for a proof
             raise FloatingPointError("A bound is not a number.")
@@ -202,12 +213,14 @@ class OptionTree:
             chances = chances * np.exp(-3.0 * (gains - gains.min()) / (gains.max() or 1.0)) + 1e-3
             chances = chances / chances.sum()
         whole = np.minimum(certain + reference / left, MOST_REFERENCE)
-        return case._replace(bound=bound, reference=whole, chances=chances), taken, reduced
+        useful = np.zeros(len(portfolio), bool)
+        useful[some[_largest(reduced, np.count_nonzero(taken > 0.02) + _WORKING // 2)]] = True
+        return Case(bound, case.taken, case.free, case.rows, whole, chances, useful), taken, reduced
 
     def _round_off(self, case: Case, fractions: Floats) -> None:
         plan, some = case.taken.copy(), np.flatnonzero(case.free)
         matrix, limit, _ = self.rows
-        room = np.where((matrix >= 0.0).all(1), limit - matrix @ plan, np.inf) + 1e-12
+        room = np.where((matrix >= 0.0).all(1), limit - matrix[:, plan].sum(1), np.inf) + 1e-12
         for option in some[
             np.argsort(-fractions, kind="stable")[: np.count_nonzero(fractions > 0.2)]
         ]:
@@ -225,7 +238,11 @@ class OptionTree:
             if not case.free.any():
                 self.offer(case.taken)
                 return []
+            branch = case.branch
             case, fractions, reduced = self._bound(case)
+            if branch is not None:
+                fall = min(max(bound - case.bound, 0.0), bound - self._target)
+                self._falls[:, branch.side, branch.option] += fall, branch.guess
             if min(bound := min(bound, case.bound), case.bound) <= self._target:
                 return []
             self._round_off(case, fractions)
@@ -243,10 +260,10 @@ class OptionTree:
         return self._split(case._replace(bound=bound), some[~settled], fractions[~settled])
 
     def _split(self, case: Case, some: Indices, fractions: Floats) -> list[Case]:
-        """On the number of stores of a format if that is not whole, and else on one option."""
+        """On the number of a format or of own stores if that is not whole; else on one option."""
         portfolio, (matrix, limit, equal) = self._portfolio, case.rows
-        if self._brief.budget < np.inf and len(limit) < len(self.rows.limit) + 24:
-            for kind in np.argsort([-each.investment for each in self._brief.formats]):
+        if len(limit) < len(self.rows.limit) + _COUNT_ROWS:
+            for kind in (*np.argsort([-each.attractiveness for each in self._brief.formats]), -1):
                 members = portfolio.format == kind
                 count = fractions[members[some]].sum() + np.count_nonzero(case.taken & members)
                 if 0.1 < count % 1.0 < 0.9 and members[some].sum() > 1:
@@ -265,10 +282,23 @@ class OptionTree:
         weight = np.einsum(
             "sr,r->s", choice.value(pulls) ** 2, self.weights / (1.0 + case.reference)
         )
-        option = some[((fractions * (1.01 - fractions)) * (weight + 1e-300)).argmax()]
-        chosen = np.arange(len(portfolio)) == option
-        without = case._replace(free=case.free & ~chosen)
-        return [without._replace(taken=case.taken | chosen), without]
+        # Pseudo-costs (Bénichou and others 1971) correct the guesses. Taking an option that is
+        # nearly whole helps too, as its pull becomes certain.
+        parts = fractions + 1e-9
+        guesses = (weight + 1e-100) * np.array([parts, parts * (1.6 - parts)])
+        fell, guessed = self._falls[:, :, some]
+        usual = (self._falls[0].sum(1) + 1e-100) / (self._falls[1].sum(1) + 1e-100)
+        falls = guesses * (fell + usual[:, None] * guesses) / (guessed + guesses)
+        best = int(np.minimum(falls, case.bound - self._target).prod(0).argmax())
+        chosen = np.arange(len(portfolio)) == some[best]
+        return [
+            case._replace(
+                taken=case.taken | (chosen & bool(side)),
+                free=case.free & ~chosen,
+                branch=Branch(some[best], side, guesses[side, best]),
+            )
+            for side in (1, 0)
+        ]
 
     def prove(self, most_cases: float = np.inf) -> float:
         """A profit that no allowed plan exceeds, tightened until the gap closes or a stop."""
@@ -282,6 +312,7 @@ class OptionTree:
             self.rows,
             np.minimum(self.columns[self.best].sum(0), MOST_REFERENCE),
             np.full(markets, 1.0 / markets) if chances is None else chances,
+            self.best,
         )
         ticket, seconds = itertools.count(), max(control.seconds_left, 1e-9)
         heap, most_open = [(-root.bound, next(ticket), root)], _OPEN_BYTES / root.reference.nbytes

@@ -16,9 +16,9 @@ from ..problem.takings import Takings
 from ..runtime.arrays import NONE, Flags, Floats, Indices
 from .ledger import Ledger, OptionTable
 
-_AT_ONCE = 24  # options that are scored again together
+_AT_ONCE, _ENTRIES_AT_ONCE = 24, 60_000  # options that are scored again together, at least
 _NEAR_OPTIONS, _NEAR_STORES = 96, 10
-_TEMPERATURE = 1e-3  # of one store's mean gain
+_HOT, _COLD = 4e-2, 1e-3  # of one store's mean gain: how much worse a plan a run moves on to
 _SAME = 1e-7  # of the sums of money in play: less is single precision's noise
 _REFUSALS = 12  # by a limit on sales, for each change to the plan
 _SCREENED = 1_500_000  # entries of the table, after a refusal
@@ -125,7 +125,9 @@ class AddDrop:
         parts = (
             options.investment / budget + 1e-6 if 0.0 < budget < np.inf else np.ones(len(options))
         )
-        return np.where(options.is_new, parts**power, 1e-12)
+        # A taste for some formats lets a run leave a mix that fills the budget well.
+        taste = self._rng.lognormal(0.0, 0.3 * (power != 1.0), len(self._brief.formats))
+        return np.where(options.is_new, parts**power * taste[options.format], 1e-12)
 
     def _best(self, barred: Flags, usage: Floats) -> int | None:
         """The option with the most profit for its `usage`, if any pays or more must open."""
@@ -136,14 +138,16 @@ class AddDrop:
         needed = self._count < brief.fewest
         some = np.flatnonzero(free & (needed | (self._stale - options.cost > self._noise)))
         keys, tiles = (self._stale[some] - options.cost[some]) / usage[some], self._tile[some]
+        step = max(_AT_ONCE, _ENTRIES_AT_ONCE // self._space.tables[0].objectives[0].width)
         while len(some):
             top = int(keys.argmax())
             pays = keys[top] * usage[some[top]] > self._noise
             if self._fresh[some[top]] or not (pays or needed):
                 return int(some[top]) if pays or needed else None
             again = np.flatnonzero((tiles == tiles[top]) & ~self._fresh[some])
-            if len(again) > _AT_ONCE:
-                again = again[np.argpartition(-keys[again], _AT_ONCE)[:_AT_ONCE]]
+            if len(again) > step:
+                again = again[np.argpartition(-keys[again], step)[:step]]
+            step += step // 4
             chosen = some[again]
             self._stale[chosen], self._fresh[chosen] = self._worth(chosen), True
             keys[again] = (self._stale[chosen] - options.cost[chosen]) / usage[chosen]
@@ -272,15 +276,39 @@ class AddDrop:
             if not better:
                 return
 
+    def _replace(self, own: Indices, new: Indices, power: float, leeway: float) -> None:
+        """Close an own store that barely pays, and move a new one or two into the gap."""
+        rng, options = self._rng, self._options
+        own = rng.permutation(own)[: 1 + int(_NEAR_STORES * rng.random())]
+        first = own[(self._worth(own) - options.cost[own]).argmin()]
+        if len(new) > 2:
+            new = rng.permutation(new)[: 2 + int(_NEAR_STORES * rng.random() ** 2)]
+            new = new[np.argsort((self._worth(new) - options.cost[new]) / self._usage(1.0)[new])]
+        out = [first, *new[: rng.choice(3, p=(0.15, 0.6, 0.25))]]
+        if rng.random() < 0.5:
+            self._attempt(out, None, power, leeway)
+            return
+        near = options.tree.query(options.xy[first], min(_NEAR_STORES + 2, len(options)))[1]
+        near = [j for j in np.atleast_1d(near) if options.is_new[j] and not self.plan[j]]
+        self._attempt(out, rng.choice(near) if near else None, power, leeway)
+
     def _kick(self, leeway: float) -> None:
         options, rng = self._options, self._rng
         power, movable = 1.3 * rng.random(), np.flatnonzero(self.plan & ~options.stays)
         new = movable[options.is_new[movable]]
-        if len(movable) and rng.random() < 0.5:
-            first = rng.choice(new if len(new) and rng.random() < 0.8 else movable)
+        if len(new) < len(movable) and rng.random() < 0.3:
+            self._replace(np.setdiff1d(movable, new), new, power, leeway)
+            return
+        if len(new) and rng.random() < 0.5:
+            first = rng.choice(new)
             others = self._near([first]) if rng.random() < 0.4 else new
             others = others[~options.stays[others] & (others != first)]
-            self._attempt([first, *rng.permutation(others)[: rng.integers(3)]], None, power, leeway)
+            self._attempt(
+                [first, *rng.permutation(others)[: int(6 * rng.random() ** 1.5)]],
+                None,
+                power,
+                leeway,
+            )
             return
         closed = np.flatnonzero(~self.plan & (self._stale > -np.inf))
         if len(closed):
@@ -298,8 +326,8 @@ class AddDrop:
         self.descend(stop, sweeps)
         best, new = self.choice, self._options.opened(self.plan)
         # A view's errors would add up along a walk that may go downhill.
-        temperature = _TEMPERATURE * self._is_whole * self._worth(new).sum() / max(len(new), 1)
-        for _ in range(kicks):
+        each = self._is_whole * self._worth(new).sum() / max(len(new), 1)
+        for temperature in each * np.geomspace(_HOT, _COLD, kicks):
             if stop[0]:
                 break
             self._kick(-temperature * np.log(self._rng.random()) - self._noise)

@@ -23,6 +23,7 @@ from .ledger import Ledger, OptionTable
 from .shortlist import best_and_spread, screen
 
 ENTRIES = 40_000_000  # of a table on all the demand
+_CHEAP_ROWS = 8_000  # with fewer rows of demand than this, there are more kicks
 _ATTEMPTS = 12  # at a first plan that meets the limits
 _VIEW_MARGIN, _TABLE_MARGIN = 0.01, 1e-6  # kept from a limit on sales, for the table's error
 _TAKINGS_ENTRIES = 20_000  # beyond which exact sales are slow, and kicks fewer
@@ -129,7 +130,8 @@ class Selector:
         control.has_result()
         stores = len(portfolio.opened(start)) + min(self._brief.closable.sum(), 20) / 4 + 2
         # On views, a plan of many stores is nearly settled by its first descent, but for limits.
-        kicks *= min(stores, 20.0 if whole or self._brief.limits_sales else 2.0)
+        kicks *= 0.4 * min(stores, 40.0 if whole or self._brief.limits_sales else 5.0)
+        kicks *= np.clip(_CHEAP_ROWS / self.objectives[0].width, 1.0, 2.0)
         if space.takings is not None:
             kicks *= (
                 min(1.0, _TAKINGS_ENTRIES / (self.objectives[0].width * (start.sum() + 1))) ** 0.5
