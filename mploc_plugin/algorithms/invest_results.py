@@ -12,7 +12,7 @@ from ..core.decisions.investment import BudgetPoint
 from ..core.decisions.schedule import Step
 from ..display import Look, MoneySummary, Table
 from ..display.aliases import money_titles, step_titles
-from ..display.money_page import money_sentences
+from ..display.money_page import money_sentences, money_title
 from ..display.wording import number
 from ..i18n import tr
 from ..reading import listing
@@ -57,7 +57,7 @@ class Accounts:
             "site_cost": plan.site_costs[order],
             "investment": plan.investments[order],
             "profit": plan.profits[order],
-            "payback": _or_nan(plan.payback[order]),
+            "payback": np.where(plan.profits > 0, plan.payback, np.nan)[order],
             "max_rent": plan.highest_rents[order],
         }
         self._stores.update(self._bands())
@@ -115,9 +115,9 @@ class Accounts:
         )
         outcome.money, outcome.site_columns = money, self._stores
         shares = plan.share, plan.share_before, plan.status, plan.at_cluster, plan.closed
-        outcome.write(_title(money), plan=core.Plan(plan.stores, *shares, notes=plan.notes))
-        run.outputs.title = tr("{plan}: profit {profit}").format(
-            plan=_title(money), profit=number(money.profit)
+        outcome.write(money_title(money), plan=core.Plan(plan.stores, *shares, notes=plan.notes))
+        run.outputs.title = (
+            f"{money_title(money)}: {number(money.profit, signed=True)} {tr('a year')}"
         )
         run.outputs.layer("SCHEDULE", table_sheet(self._steps), Look.SCHEDULE)
         if run.outputs.wanted("WORKBOOK"):
@@ -132,7 +132,7 @@ class Accounts:
     def _warn_of_units(self) -> None:
         """The usual reason why nothing pays is buying power that counts people."""
         total, cheapest = self.outcome.today.total, min(kind.cost for kind in self._formats)
-        if self._margin * total < cheapest * len(self.outcome.study.stores) / 20:
+        if 0 < self._margin * total < cheapest * len(self.outcome.study.stores) / 20:
             message = tr(
                 "The whole market is worth {total}, while the cheapest format costs {cost} a year. "
                 "Check that buying power is money for a year, in the unit of the costs."
@@ -167,10 +167,10 @@ class Accounts:
             return []
         caption = tr(
             "A store's profit is what the plan would lose in a year without it: the margin on "
-            "“Lost without it”, less its costs. New stores share customers, so their profits do "
-            "not add up to the plan's. It stops paying at the highest site cost."
+            "the sales that the chain would lose, less its costs. New stores share customers, so "
+            "their profits do not add up to the plan's. It stops paying at the highest site cost."
         )
-        fields = "format sales from_own net_loss cost profit investment payback max_rent"
+        fields = "format sales from_own cost profit investment payback max_rent"
         tables = [self._store_table(tr("What each store earns"), fields.split(), caption)]
         if "profit_lo" in self._stores:
             caption = tr(
@@ -257,17 +257,3 @@ class Accounts:
             Table(tr("Notes"), [tr("Note")], [(str(note),) for note in self._run.notes]),
         ]
         return [sheet for sheet in sheets if sheet.rows]
-
-
-def _or_nan(values: np.ndarray) -> np.ndarray:
-    return np.where(np.isfinite(values), values, np.nan)
-
-
-def _title(money: MoneySummary) -> str:
-    if money.opened and money.closed:
-        title = tr("Open {opened}, close {closed}")
-    elif money.opened or money.closed:
-        title = tr("Open {opened}") if money.opened else tr("Close {closed}")
-    else:
-        title = tr("Do nothing")
-    return title.format(opened=money.opened, closed=money.closed)

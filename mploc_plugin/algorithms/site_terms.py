@@ -91,7 +91,7 @@ def _rents(run: Run, siting: Siting) -> tuple[Zone, list[tuple[Zone, float]]]:
     costs = run.reader.numbers(rows, field)
     known = ~np.isnan(costs)
     if not known.all():
-        message = tr("left out {features} with no value in “{field}”. No store goes there.")
+        message = tr("left out {features} with no value in “{field}”.")
         message = message.format(features=counted(rows.fids[~known]), field=field)
         run.warn(Note(Action.LEFT_OUT, layer, message, rows.fids[~known]))
     reach = read_ground(run, siting.study, siting.candidates).reach

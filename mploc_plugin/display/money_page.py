@@ -17,6 +17,16 @@ from .wording import decimals_for, number, percent
 HEIGHT = 300
 
 
+def money_title(money: MoneySummary) -> str:
+    if money.opened and money.closed:
+        title = tr("Open {opened}, close {closed}")
+    elif money.opened or money.closed:
+        title = tr("Open {opened}") if money.opened else tr("Close {closed}")
+    else:
+        title = tr("Do nothing")
+    return title.format(opened=money.opened, closed=money.closed)
+
+
 def profit_sentence(money: MoneySummary) -> str:
     if not (money.opened or money.closed):
         return tr("No plan was found that earns more than doing nothing.")
@@ -34,6 +44,7 @@ def proof_sentences(money: MoneySummary) -> list[str]:
     if money.bound is None:
         return []
     decimals = decimals_for(abs(money.bound))
+    decimals += 2 * (abs(money.bound) < 1e5)  # or rounding up would look like a gap
     bound = number(math.ceil(money.bound * 10**decimals) / 10**decimals, decimals)
     text = tr("No plan can add more than {bound} a year.")
     gap = max(0.0, money.bound / money.profit - 1) if money.profit > 0 else math.nan

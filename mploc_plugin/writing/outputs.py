@@ -93,6 +93,8 @@ class Outputs:
             driver = {"sink": vector_driver, "rasterDestination": raster_driver}.get(kind)
             if self._is_file(name) and driver and not driver(Path(target)):
                 raise self._error(name, tr("QGIS cannot write files with that extension"))
+            if name == "WORKBOOK" and Path(target).suffix.lower() != ".xlsx":
+                raise self._error(name, tr("a workbook's name must end in .xlsx"))
             if self._is_file(name) and not Path(target).absolute().parent.is_dir():
                 raise self._error(name, tr("its folder does not exist"))
 

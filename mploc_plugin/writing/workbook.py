@@ -99,7 +99,7 @@ def _sheet(table: Table, strings: dict[str, int]) -> str:
             return ""
         else:
             style = _WHOLE if isinstance(value, Integral) or abs(value) >= 1000 else _DECIMAL
-            kind, shown, stored = "", f"{value:,.2f}", repr(float(value) + 0.0)
+            kind, shown, stored = "", f"{value:,.2f}", repr(float(value) + 0.0).removesuffix(".0")
         widths[column] = min(max(widths[column], len(shown) + 2), _WIDEST)
         return f'<c r="{_letters(column)}{row}" s="{style}"{kind}><v>{stored}</v></c>'
 

@@ -7,10 +7,12 @@ from typing import ClassVar
 
 import numpy as np
 import pytest
+from installed import answer
 from osgeo import ogr
 from river_town import Town, warned
 from sample_market import UTM, WGS84, reproject
 from test_forecast_algorithms import fit, shops  # noqa: F401
+from test_travel_table import ROWS, evaluate  # noqa: F401
 
 from mploc_plugin.display.looks import Look, style
 from mploc_plugin.feedback import RunFeedback
@@ -289,6 +291,7 @@ def test_the_profit_is_that_of_the_evaluated_market(run, tmp_path, kind):
         ({"FORMATS": "Small, 600"}, "has 2 values"),
         ({"FORMATS": "Small, big, 5"}, "“big” where a number belongs"),
         ({"FORMATS": "A, 1, 5; a, 2, 6"}, "Two formats are called"),
+        ({"WORKBOOK": "plan.csv"}, "must end in .xlsx"),
         ({"MARGIN": 25}, "from 0 to 1"),
         ({"SAVING": "lease"}, "no field “lease”"),
         ({"SITE_FORMATS": "brand"}, "names a format that does not exist"),
@@ -328,3 +331,38 @@ def test_required_sites_and_the_cap_in_locate_and_invest(run, refusal, case):
     assert run("locate", **case.parameters(REQUIRED="rent < 1000"))["OPENED"] == 3
     results = run("invest", **case.parameters(MAX_CANNIBALISATION=0.15))
     assert opened(results) == case.best(lambda _, sales: losses(sales) <= 0.15)[1] != case.best()[1]
+
+
+def test_a_cost_table_and_a_layer_of_own_stores(evaluate, make_layer):  # noqa: F811
+    """By hand: with x replaced by z, a spends 4/5 and b 9/10 with the chain, where x had 14."""
+    given = {
+        "CANDIDATES": make_layer([(501_000, 5_000_000)], id=["z"]),
+        "CHAIN": make_layer([(500_800, 5_000_000)], id=["x"], saves=[3.0]),
+        "CANDIDATE_ID": "id",
+        "FORMATS": "Shop, 1, 2",
+        "SAVING": "saves",
+    }
+    results = evaluate([*ROWS, ("a", "z", 1.0), ("b", "z", 0.5)], algorithm="invest", **given)
+    assert (results["OPENED"], results["CLOSED"]) == (1, 1)
+    assert results["PROFIT"] == pytest.approx(0.25 * (8 + 27 - 14) - 2 + 3)
+
+
+def test_the_manuals_example_runs_on_the_command_line_without_numba(qgis_process, tmp_path):
+    town = Town(tmp_path)
+    given = {
+        **town.market,
+        "MULTIPURPOSE": 0.3,
+        "CANDIDATES": town["candidates"],
+        "FORMATS": "Small, 500, 120, 600; Large, 1200, 250, 1500",
+        "SITE_FORMATS": "size_m2",
+        "SAVING": 350,
+        "BUDGET": 3000,
+        "YEARLY_BUDGETS": 1500,
+        "OUTPUT": tmp_path / "new.shp",
+        "SCHEDULE": tmp_path / "steps.csv",
+    }
+    results = answer(qgis_process("invest", given, MPLOC_NUMBA="0"))["results"]
+    manual = (Path(__file__).parents[2] / "docs" / "invest.md").read_text(encoding="utf-8")
+    assert (
+        "of {PROFIT:,.0f} a year on an investment of {INVESTMENT:,.0f}".format(**results) in manual
+    )
