@@ -9,7 +9,9 @@ from .algorithms.evaluate import Evaluate
 from .algorithms.invest import Invest
 from .algorithms.locate import Locate
 from .algorithms.opportunity import Opportunity
+from .algorithms.reply import Reply
 from .algorithms.restructure import Restructure
+from .algorithms.scenarios import Scenarios
 from .algorithms.sweep import Sweep
 from .provider_base import ProviderBase
 
@@ -21,6 +23,8 @@ ALGORITHMS = (
     Opportunity,
     Sweep,
     Restructure,
+    Reply,
+    Scenarios,
     Calibrate,
     Backtest,
 )

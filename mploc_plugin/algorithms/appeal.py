@@ -75,6 +75,8 @@ class Appeal:
         points = described(places, self._attributes)
         parameters = [layer.parameter for layer in places.layers]
         new = [origin == NO_LAYER or parameters[origin] in SITE_LAYERS for origin in places.origin]
+        if self._run.has("RIVAL"):  # free sites and candidates are then the rival's
+            new = [origin != NO_LAYER and parameters[origin] == "SITES" for origin in places.origin]
         if not any(new):
             return points
         bare = Points(np.zeros((1, 2)), attributes=self.new_attributes)

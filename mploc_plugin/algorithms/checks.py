@@ -28,7 +28,7 @@ from .sources import demand_window, is_given, snapshots, table_crs
 
 DEMANDS = ("DEMAND", *(f"DEMAND_{number}" for number in FURTHER))
 PLACE_LIMITS = {
-    **dict.fromkeys(DEMANDS, limits.MAX_DEMAND),
+    **dict.fromkeys((*DEMANDS, "NEW_DEMAND"), limits.MAX_DEMAND),
     "COMPETITORS": limits.MAX_STORES,
     "CHAIN": limits.MAX_STORES,
     "RIVALS_OPEN": limits.MAX_STORES,

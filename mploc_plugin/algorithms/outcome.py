@@ -68,6 +68,8 @@ class Outcome:
         self.sure: Certainty | None = None
         self.money: MoneySummary | None = None
         self.site_columns: dict[str, Any] = {}  # further ones, of the new stores
+        self.demand_columns: dict[str, Any] = {}
+        self.remarks: list[str] = []  # sentences to follow the headline
         self.share = float(self.result.share)
         self.share_before = float(self.today.share_before)
 
@@ -112,6 +114,7 @@ class Outcome:
         for sentence in (
             *self._rule,
             *plan_sentences(self.share_before, self.share, bound, status),
+            *self.remarks,
         ):
             run.feedback.pushInfo(sentence)
 
@@ -238,6 +241,7 @@ class Outcome:
             "role": after[likely, 1],
             **({"outside": study.by_place(result.outside)} if result.outside.any() else {}),
             **study.demands.by_part("capture", result.capture),
+            **self.demand_columns,
         }
         return shape_sheet(columns, self.study.demand)
 
@@ -269,7 +273,7 @@ class Outcome:
             clusters_xy=study.clusters.xy if study.clusters else None,
             upper_bound=bound,
             status=status,
-            remarks=self._rule,
+            remarks=[*self.remarks, *self._rule],
             notes=self.run.notes,
             settings=study.settings,
             tables=tables,

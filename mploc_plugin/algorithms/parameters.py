@@ -199,8 +199,7 @@ def add_where(algorithm: Algorithm) -> None:
     add_places(algorithm, "CANDIDATES", tr("Candidate sites"), help, optional=True)
 
 
-def add_commitments(algorithm: Algorithm) -> None:
-    """What the chain has promised, to landlords and to its own stores."""
+def add_required(algorithm: Algorithm) -> None:
     label = tr("Sites that must open")
     required = QgsProcessingParameterExpression("REQUIRED", label, None, "CANDIDATES", True)
     add(
@@ -208,6 +207,11 @@ def add_commitments(algorithm: Algorithm) -> None:
         required,
         tr("True for candidate sites that must open, as in \"signed\" = 'yes'."),
     )
+
+
+def add_commitments(algorithm: Algorithm) -> None:
+    """What the chain has promised, to landlords and to its own stores."""
+    add_required(algorithm)
     help = tr(
         "No own store that stays open may lose more than this part of its sales, from 0 to 1. "
         "Empty: no limit."

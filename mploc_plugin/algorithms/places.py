@@ -44,7 +44,7 @@ def read_places(
 
     def read(layer: Snapshot) -> Places:
         fields = (run.text(weight), label, id_field(run, name))
-        return run.reader.places(layer, projection, *fields, classes)
+        return run.reader.places(layer, projection, *fields, classes, name == "NEW_DEMAND")
 
     layers = store_layers(run) if name == "COMPETITORS" else [layer]
     places = functools.reduce(Places.joined, map(read, layers))

@@ -25,7 +25,7 @@ from .proof import add_proof, proof_results
 from .run import SEARCH_PROGRESS, Run
 from .sales_forecast import warn_of_good_stores
 from .scenario import locked_stores, with_changed_rivals
-from .siting import read_siting, require_candidates_for_travel
+from .siting import read_siting, require_candidates_for_travel, site_list
 from .study import Study, read_study
 
 
@@ -229,20 +229,11 @@ def _compare(run: Run, today: Study, scenario: Study, decisions: list[Decision])
     for name, decision in zip(names, decisions):
         closes = listing(today.chain.take(decision.closed).labels) if today.chain else ""
         shares = (f"{decision.share(run, study):.2%}" for study in (today, scenario))
-        rows.append((name, closes or None, _sites(today, decision.new), *shares))
+        rows.append((name, closes or None, site_list(today, decision.new) or None, *shares))
         message = tr("{0}: {3} against today's rivals, {4} if they change.")
         run.feedback.pushInfo(message.format(*rows[-1]))
     header = [tr("Plan"), tr("Closes"), tr("Opens"), tr("Share, rivals as today")]
     return Table(tr("What if rivals change"), [*header, tr("Share, rivals changed")], rows)
-
-
-def _sites(study: Study, new: Places | None) -> str | None:
-    """Candidates by name, and other sites by their coordinates."""
-    if not new:
-        return None
-    digits = 5 if study.crs.isGeographic() else 0
-    spots = (f"({x:.{digits}f}, {y:.{digits}f})" for x, y in study.coordinates(new))
-    return listing([label or spot for label, spot in zip(new.labels, spots)])
 
 
 def _title(close: int, count: int, rivals_change: bool) -> str:

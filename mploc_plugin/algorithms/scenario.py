@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..i18n import tr
@@ -23,23 +25,37 @@ def with_changed_rivals(run: Run, today: Study) -> Study:
     """The study once rivals have closed and opened; `today` itself if none does."""
     rivals = today.competitors
     closing = matching(run, rivals, "RIVALS_CLOSE", tr("competitor"))
-    opening = today.read_stores(run, "RIVALS_OPEN", "RIVALS_OPEN_WEIGHT")
-    if opening is None and not closing.any():
-        return today
-    after = rivals.take(~closing).changed(size=sizes(rivals)[~closing])
     if closing.any():
         names = listing(rivals.take(closing).labels)
         run.feedback.pushInfo(tr("Rivals that close: {names}.").format(names=names))
-    if opening is not None:
-        if not run.text("RIVALS_OPEN_WEIGHT"):
-            size = median_size(rivals.take(closing)) or median_size(rivals) or today.new_size
-            opening = opening.changed(size=np.full(len(opening), size))
-            run.feedback.pushInfo(tr("Rivals that open get size {size:g}.").format(size=size))
-        taken = {*rivals.labels, *(today.chain.labels if today.chain else ())}
-        after = after.joined(opening.changed(names=distinct(opening.labels, taken)))
+    opening = opening_rivals(run, today, median_size(rivals.take(closing)))
+    if opening is None and not closing.any():
+        return today
+    return with_rivals(today, opening, closing)
+
+
+def opening_rivals(run: Run, today: Study, size: float = 0.0) -> Places | None:
+    """Without a size field they get `size`, or else that of a typical competitor."""
+    opening = today.read_stores(run, "RIVALS_OPEN", "RIVALS_OPEN_WEIGHT")
+    if opening is None:
+        return None
+    if not run.text("RIVALS_OPEN_WEIGHT"):
+        size = size or median_size(today.competitors) or today.new_size
+        opening = opening.changed(size=np.full(len(opening), size))
+        run.feedback.pushInfo(tr("Rivals that open get size {size:g}.").format(size=size))
+    return opening.changed(names=distinct(opening.labels, set(today.stores.labels)))
+
+
+def with_rivals(
+    today: Study, opening: Places | None, closing: Any = False, parameter: str = "RIVALS_CLOSE"
+) -> Study:
+    """`closing` is a mask over the competitors, which `parameter` gave."""
+    rivals = today.competitors
+    after = rivals.changed(size=sizes(rivals)).take(~np.broadcast_to(closing, len(rivals)))
+    after = after.joined(opening) if opening else after
     if not sizes(after).any() and today.market.reach is None:
         message = tr("No competitor would be left, so the chain would have the whole market.")
-        raise LayerError("RIVALS_CLOSE", message)
+        raise LayerError(parameter, message)
     return today.changed(competitors=after)
 
 

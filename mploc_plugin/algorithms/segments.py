@@ -91,12 +91,18 @@ def travel_mode(run: Run, part: Part) -> int:
 
 
 def costs_by_part(
-    run: Run, demand: Demand, stores: Sequence[Places], clusters: Places | None, **options: Any
+    run: Run,
+    demand: Demand,
+    stores: Sequence[Places],
+    clusters: Places | None,
+    later: Places | None = None,
+    **options: Any,
 ) -> list[Any]:
-    """Each segment's travel costs. Those that travel alike share them."""
+    """Each segment's travel costs. Those that travel alike share them, and `later` the first's."""
     modes, found = [travel_mode(run, part) for part in demand.parts], {}
     for mode in dict.fromkeys(modes):
-        homes, _ = merged([part.places for part, own in zip(demand.parts, modes) if own == mode])
+        groups = [part.places for part, own in zip(demand.parts, modes) if own == mode]
+        homes, _ = merged([*groups, later] if later and mode == modes[0] else groups)
         travelling = copy.copy(run)
         travelling.parameters = {**run.parameters, "TRAVEL_MODE": mode}
         found[mode] = read_costs(travelling, homes.projection, homes, stores, clusters, **options)

@@ -146,3 +146,12 @@ def site_coordinates(study: Study, sites: Places, at_cluster: np.ndarray) -> np.
 def cluster_names(study: Study, at_cluster: np.ndarray) -> list[str | None]:
     labels = study.clusters.labels if study.clusters else ()
     return [labels[index] if index >= 0 else None for index in at_cluster]
+
+
+def site_list(study: Study, new: Places | None) -> str:
+    """Candidates by name, and other sites by their coordinates."""
+    if not new:
+        return ""
+    digits = 5 if study.crs.isGeographic() else 0
+    spots = (f"({x:.{digits}f}, {y:.{digits}f})" for x, y in study.coordinates(new))
+    return listing([label or spot for label, spot in zip(new.labels, spots)])

@@ -50,6 +50,7 @@ class Study:
     settings: list[tuple[str, str]] = field(default_factory=list)
     _stores: dict[str, Places] = field(default_factory=dict)
     appeal: Appeal | None = None  # with a fitted model or typed factors, which `market` includes
+    new_demand: Places | None = None  # of scenarios; `market` has its travel costs only
 
     @property
     def demand(self) -> Places:
@@ -178,7 +179,8 @@ def read_study(run: Run, route: bool = True) -> Study:
     warn_of_odd_reach(run, demand)
     every_store = [places for places in (rivals, chain, *others.values()) if places]
     demands = segments.read_parts(run, demand)
-    costs = segments.costs_by_part(run, demands, every_store, clusters, route=route)
+    later = read_places(run, "NEW_DEMAND", projection, "NEW_DEMAND_WEIGHT")
+    costs = segments.costs_by_part(run, demands, every_store, clusters, later, route=route)
 
     exponent = run.number("SIZE_EXPONENT")
     exponent = 1.0 if exponent is None else exponent
@@ -216,6 +218,7 @@ def read_study(run: Run, route: bool = True) -> Study:
         )
     )
     study = Study(market, demands, rivals, chain, clusters, exponent, new_size, settings, others)
+    study = replace(study, new_demand=later)
     if appeal := read_appeal(run, market, rivals, chain, exponent):
         study = replace(study, market=appeal.market, appeal=appeal)
         appeal.warn(list(others.values()), study.free_sites(np.zeros((1, 2))))

@@ -125,6 +125,7 @@ def add_travel_parameters(algorithm: QgsProcessingAlgorithm) -> None:
         "CANDIDATES": tr("Id of candidate sites"),
         "SITES": tr("Id of new sites"),
         "RIVALS_OPEN": tr("Id of rivals that open"),
+        "NEW_DEMAND": tr("Id of new demand"),
     }
     for parent, name in ID_PARAMETERS.items():
         if algorithm.parameterDefinition(parent) is not None:

@@ -99,6 +99,12 @@ def _titles() -> list[dict[str, str]]:
         {"buying": tr("Buying power"), "prob": tr("Probability: any of the stores")},
         {"demand_id": tr("Demand feature"), "prob": tr("Probability"), "cost": tr("Way there")},
         {"from_own": tr("Taken from own stores"), "from_out": tr("New to the market")},
+        {"capt_plan": tr("Capture before the reply"), "capt_reply": tr("Change by the reply")},
+        {
+            "from_plan": tr("Taken from the plan's stores"),
+            "from_own": tr("Taken from own stores"),
+            "from_rival": tr("Taken from competitors"),
+        },
         {"low": tr("80% band from"), "high": tr("80% band to")},
         {"observed": tr("Real"), "forecast": tr("Forecast"), "ratio": tr("Real ÷ forecast")},
         {"net_loss": tr("Lost without it"), "chosen": tr("Part of the draws that choose it")},

@@ -63,6 +63,10 @@ def trade_areas(layer: QgsVectorLayer) -> None:
         unit = " " + tr("points")
         change = equal_classes("capt_gain", plain, class_width(gain), palette.GAIN, unit, losses)
         add(tr("Change in capture"), change)
+    if has_fields(layer, "capt_reply"):
+        step, unit = class_width(numbers(features, "capt_reply")), " " + tr("points")
+        lost = equal_classes("capt_reply", plain, step, palette.GAIN, unit, palette.LOSS[1:])
+        add(tr("Change by the rival's reply"), lost)
     styles.setCurrentStyle(first)
     _by_likely_store(layer, features, plain)
 

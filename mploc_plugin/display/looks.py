@@ -16,7 +16,8 @@ from .aliases import name_fields
 class Look(IntEnum):
     """The kinds of output, from the top of a group to its bottom."""
 
-    NOTES = -1
+    NOTES = -2
+    REPLY = -1
     SITES = 0
     SWEEP_SITES = 1
     RANKING = 2
@@ -36,6 +37,7 @@ def style(layer: QgsMapLayer, look: Look, with_new: bool = True) -> None:
     looks: dict[Look, tuple[str, Callable[[Any], None]]] = {
         Look.NOTES: (tr("Data notes"), note_styles.notes),
         Look.SITES: (tr("New stores"), store_styles.sites),
+        Look.REPLY: (tr("The rival's reply"), store_styles.reply),
         Look.SWEEP_SITES: (tr("Sites by p and π"), store_styles.sweep_sites),
         Look.RANKING: (tr("Cost of closing"), store_styles.ranking),
         Look.STORES: (tr("Stores"), lambda stores: store_styles.stores(stores, with_new)),

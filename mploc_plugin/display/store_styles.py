@@ -48,6 +48,12 @@ def sites(layer: QgsVectorLayer) -> None:
         set_labels(layer, [labels])
 
 
+def reply(layer: QgsVectorLayer) -> None:
+    if has_fields(layer, "store", "sales"):
+        layer.setRenderer(QgsSingleSymbolRenderer(marker("diamond", palette.INK, 6.0, width=0.4)))
+        set_labels(layer, [label('"store"', "", palette.INK, 9.5, 3.0, chief=True)])
+
+
 def stores(layer: QgsVectorLayer, with_new: bool) -> None:
     if not has_fields(layer, "role", "store", "sales", "change_pct"):
         return

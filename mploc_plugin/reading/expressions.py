@@ -53,6 +53,10 @@ class Condition:
 
     def test(self, feature: QgsFeature) -> tuple[bool, list[Any]]:
         """The verdict, and the values that it rests on."""
+        result, values = self.evaluate(feature)
+        return is_true(result), values
+
+    def evaluate(self, feature: QgsFeature) -> tuple[Any, list[Any]]:
         values = feature.attributes() + [None] * (len(self._fields) - len(self.layer.fields))
         for index, name in self.columns.items():
             value = plain(values[self._aliases.get(index, index)])
@@ -69,7 +73,7 @@ class Condition:
             reason = self._compiled.evalErrorString()
             problem = problem.format(expression=self.expression, id=feature.id(), reason=reason)
             raise LayerError(self.parameter, self.layer.about(problem))
-        return _is_true(verdict), [values[index] for index in self.columns]
+        return verdict, [values[index] for index in self.columns]
 
 
 def narrow(condition: Condition, cancelled: Callable[[], bool]) -> int:
@@ -127,7 +131,7 @@ def _compared(value: Any, expression: str) -> Any:
     return as_it_looks(value)
 
 
-def _is_true(value: object) -> bool:
+def is_true(value: object) -> bool:
     # A yes/no column of a text file arrives as text, and any text is true to Python.
     if isinstance(value, str):
         return value.strip().lower() not in ("", "0", "f", "false", "n", "no")

@@ -27,6 +27,8 @@ def interface(algorithm, run, sample):
     extras = {
         "evaluate": {"SITES": sample.make_layer(sample.homes[:1], "EPSG:4326")},
         "invest": {"FORMATS": "Small, 900, 100", "MAX_STORES": 1},
+        "reply": {"SITES": sample.make_layer(sample.homes[:1], "EPSG:4326")},
+        "scenarios": {"CLOSE_SCENARIO": "$id = 5", "EFFORT": 0},
         "sweep": {"COUNTS": "1"},
         "restructure": {"CLOSE": 1, "COUNT": 1},
         "calibrate": {"COMPETITORS": sample.stores(t=sample.sales()), "COMPETITOR_SALES": "t"},
