@@ -73,11 +73,11 @@ def compare(
     run.outputs.layer("CHOICE_TABLE", table_sheet(columns), Look.TABLE)
     own = found.kept[found.plans.index(plan)]
     verdict = tr("Whichever rule holds, this plan gains at least {0} of what the best plan does.")
-    verdict = verdict.format(percent(float(own.min()), 0))
+    verdict = verdict.format(percent(np.floor(1000 * own.min()) / 1000))
     run.feedback.pushInfo(verdict)
     rows = [[tr("No new store"), *(percent(each.share_before, 2) for each in found.plans)]]
     for name, shares, kept in zip(names, found.shares, found.kept):
-        rows.append([name, *(f"{percent(s, 2)} ({percent(k, 0)})" for s, k in zip(shares, kept))])
+        rows.append([name, *(f"{percent(s, 2)} ({percent(k)})" for s, k in zip(shares, kept))])
     caption = tr(
         "Each row is the best plan for one rule. Each column gives the chain's share if shoppers "
         "choose by that rule and, in brackets, the part of the best gain that the plan keeps."

@@ -49,9 +49,8 @@ def sites(layer: QgsVectorLayer) -> None:
 
 
 def reply(layer: QgsVectorLayer) -> None:
-    if has_fields(layer, "store", "sales"):
-        layer.setRenderer(QgsSingleSymbolRenderer(marker("diamond", palette.INK, 6.0, width=0.4)))
-        set_labels(layer, [label('"store"', "", palette.INK, 9.5, 3.0, chief=True)])
+    """The layer of all stores has their labels."""
+    layer.setRenderer(QgsSingleSymbolRenderer(marker("diamond", palette.INK, 6.0, width=0.4)))
 
 
 def stores(layer: QgsVectorLayer, with_new: bool) -> None:
