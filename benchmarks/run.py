@@ -149,6 +149,10 @@ def start(_options: argparse.Namespace) -> None:
     with tempfile.TemporaryDirectory() as cache:
         first, later = (in_new_process(code, NUMBA_CACHE_DIR=cache) for _ in range(2))
     row("First run, with imports and compilation", f"{first[0]:.1f} s", "20 s", first[0] < 20)
+    with tempfile.TemporaryDirectory() as cache:  # an unknown numba gets plain njit
+        code = f"import numba; numba.__version__ = '0.99.0'\n{code}"
+        plain = in_new_process(code, NUMBA_CACHE_DIR=cache, MPLOC_NUMBA="trust")[0]
+    row("  without kernels/linking.py", f"{plain:.1f} s: {plain / first[0]:.1f} times")
     row("Later run", f"{later[0]:.1f} s, {later[1]:.0f} kernels compiled", "none", later[1] == 0)
 
 

@@ -63,7 +63,10 @@ class Investment:
         """How much higher the best profit could be, as a fraction of this one."""
         if self.profit_bound is None:
             return None
-        return (self.profit_bound - self.profit) / abs(self.profit) if self.profit else np.inf
+        more = self.profit_bound - self.profit
+        if self.profit:
+            return more / abs(self.profit)
+        return np.inf if more > 1e-8 * self._brief.rates[0] else 0.0
 
     @property
     def sales(self) -> Floats:

@@ -9,17 +9,18 @@ import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+zeros = np.zeros
+
 COMPILED = not __name__.endswith("_numpy.lanes")
 
 if COMPILED or TYPE_CHECKING:
     from .compiling import kernel
     from .elementary import exp, log, rough_power, singles, sqrt
     from .linking import helper, inlined, remote
-    from .memory import zeros
     from .simd import LANES, load, maximum, minimum, splat, store, total, where
 else:
     LANES = 2**40  # a whole row at once
-    exp, sqrt, where, zeros = np.exp, np.sqrt, np.where, np.zeros
+    exp, sqrt, where = np.exp, np.sqrt, np.where
 
     def minimum(a: Any, b: Any) -> Any:
         return np.minimum(a, b) if isinstance(a, np.ndarray) else min(a, b)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import threading
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import shapely
-from shapely.geometry import Point, box
+from shapely.geometry import box
 from shapely.geometry.polygon import orient
 from shapely.ops import unary_union
 from shapely.prepared import prep
@@ -49,11 +50,22 @@ class Region:
         edges = np.vstack([np.hstack([ring[:-1], ring[1:]]) for ring in rings])
         self.edges = np.ascontiguousarray(edges[(edges[:, :2] != edges[:, 2:]).any(1)])
 
+    @cached_property
+    def _fringe(self) -> Any:
+        """A little more than the shape. Only points in it need the slow test of the boundary."""
+        return prep(self.shape.buffer(1e-6 * np.ptp(self.edges[:, :2], axis=0).max(), 1))
+
     def covers(self, xy: Floats) -> Flags:
         with _lock:
             if hasattr(shapely, "intersects_xy"):
                 return np.asarray(shapely.intersects_xy(self.shape, xy[:, 0], xy[:, 1]))
-            return np.array([self._prepared.intersects(Point(x, y)) for x, y in xy.tolist()], bool)
+            from shapely.vectorized import contains, touches  # shapely 1.8
+
+            x, y = np.ascontiguousarray(xy.T)
+            inside = contains(self._prepared, x, y)
+            rest = np.flatnonzero(~inside & contains(self._fringe, x, y))
+            inside[rest] = touches(self._prepared, x[rest], y[rest])
+            return np.asarray(inside)
 
     def meets(self, boxes: Floats) -> Flags:
         with _lock:

@@ -110,6 +110,13 @@ def test_cache_paths_fit_a_windows_profile(short_folder, user_name, kernel_name)
     assert max(map(len, paths)) <= 259
 
 
+def test_a_numba_of_an_unknown_version_compiles_every_kernel_with_plain_njit(copy):
+    pretend = "import numba; numba.__version__ = '0.99.0'\n"
+    result = copy.start(pretend + SOLVE, MPLOC_NUMBA="trust")
+    assert result["compiled"] and result["warnings"] == []
+    assert result["share"] == usual_share()
+
+
 def test_the_bare_name_is_refused():
     done = subprocess.run([sys.executable, "-c", "import core"], cwd=ROOT, capture_output=True)
     assert b"mploc_plugin.core" in done.stderr

@@ -3,7 +3,7 @@ from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
 
-from mploc_plugin.core import benchmark_market, locate, sweep
+from mploc_plugin.core import Format, benchmark_market, invest, locate, sweep
 from mploc_plugin.core.runtime import jobs
 from mploc_plugin.core.search import multilevel as search
 
@@ -33,6 +33,10 @@ def check_same_plans(executor):
         locate(MARKET, 3, method="multistart", starts=6, executor=e) for e in (None, executor)
     )
     assert here.share == there.share
+    many = (locate(MARKET, 50, effort="quick", executor=each).share for each in (None, executor))
+    assert len(set(many)) == 1  # group by group, as for a country
+    given = [Format(1, 5, 1), Format(2, 8, 2)], 0.25, MARKET.demand.xy[:50]
+    assert len({invest(MARKET, *given, budget=5, executor=e).profit for e in (None, executor)}) == 1
 
 
 def test_a_dask_cluster_gives_the_same_plans():
