@@ -16,6 +16,7 @@ from ..runtime.arrays import Flags, Floats
 from .relaxation import LEAST_REFERENCE, MOST_REFERENCE
 
 _STIFF = 1e5  # of the spring that holds an equality
+_HOPELESS = 1e14  # prices grow without end if no fractions meet the rows
 _DAMPING = 0.2  # of the reference, where about one whole store pulls beyond it
 
 
@@ -79,7 +80,7 @@ def relax(
             best = Fractions(bound, x, reference, prices * unit)
         gap = float(x @ low + (1.0 - x) @ high + (slack * prices)[~equal].sum())
         settled = step > 3 and unit * gap + abs(last - bound) < 0.1 * (best.bound - enough) < np.inf
-        if best.bound <= enough or settled or not np.isfinite(bound):
+        if best.bound <= enough or settled or not np.abs(prices).sum() < _HOPELESS:
             break
         target = 0.2 * gap / (2 * count + np.count_nonzero(~equal)) + 1e-13
         total, beyond = pulled()

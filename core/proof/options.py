@@ -102,6 +102,8 @@ class OptionTree:
         self._tried: set[bytes] = set()
         if best is not None:
             self.offer(best)
+        # No plan does as badly as this, so a case with a lower bound holds none.
+        self._floor = -2.0 * float(self._idle.max() + np.abs(portfolio.cost).sum()) - 1e-300
         scale = self._idle.max() + self._gains(self.columns.max(0, initial=0.0)).max()
         self._tolerance = _GAP * scale + 1e-12 * (brief.rates.max() + np.abs(portfolio.cost).sum())
 
@@ -125,7 +127,7 @@ class OptionTree:
 
     @property
     def _target(self) -> float:
-        return self.profit + self._tolerance
+        return max(self.profit + self._tolerance, self._floor)
 
     def _narrowed(self, case: Case, probe: bool) -> Case | None:
         """With what the limits imply; None if they leave no plan. Opening a store only ever lowers

@@ -31,6 +31,8 @@ from mploc_plugin.core.proof.options import OptionTree
 from mploc_plugin.core.runtime.control import Control
 from mploc_plugin.core.search import selection
 
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
 COMBINATIONS = [(), *itertools.combinations(LIMITS, 1), *itertools.combinations(LIMITS, 2)]
 COMBINATIONS += [*itertools.combinations(LIMITS, 4), LIMITS, LIMITS]
 
@@ -186,6 +188,8 @@ def test_the_limits_that_clash_are_named():
     market, given = problem(0, ())
     with pytest.raises(InputError, match="allowed: the budget and the required sites clash"):
         invest(market, **given, required=[0, 1], budget=2, max_stores=5, min_sales=1e-3)
+    with pytest.raises(InputError, match="the most new stores and the required sites clash"):
+        invest(market, **given, required=[0, 1], max_stores=1)
     with pytest.raises(InputError, match="required site 2 clashes with the region"):
         invest(market, **given, required=[2], region=box(20, 20, 30, 30))
 
