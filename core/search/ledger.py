@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..kernels.layout import Facilities
-from ..kernels.picks import MOST_PULL
 from ..model import choice
 from ..problem.objective import Objective
 from ..problem.portfolio import Portfolio
@@ -67,7 +66,8 @@ class Ledger:
             joint[0] += np.multiply(table.pulls[tile][table.row[option]], factor, dtype=np.float64)
         if not here.all():
             columns = table.objectives[tile].columns(table.placed.take(table.place[changed[~here]]))
-            joint[0] += np.einsum("s,sr->r", factors[~here], np.minimum(columns, MOST_PULL))
+            most = table.objectives[tile].pulls.kernels.picks.MOST_PULL  # as in the table
+            joint[0] += np.einsum("s,sr->r", factors[~here], np.minimum(columns, most))
         return joint
 
     def margins(self, options: Indices) -> Floats:
