@@ -16,7 +16,7 @@ from .requirements import unmet
 from .stand_ins import StandInProvider
 
 if TYPE_CHECKING:
-    from .dialog.window import LocateDialog
+    from .dialog.window import MplocDialog
 
 
 class MplocPlugin:
@@ -30,7 +30,7 @@ class MplocPlugin:
         self.advice = unmet()
         self.provider: ProviderBase | None = None
         self.action: QAction | None = None
-        self.dialog: LocateDialog | None = None
+        self.dialog: MplocDialog | None = None
 
     def initProcessing(self) -> None:
         if self.provider is not None:
@@ -45,7 +45,7 @@ class MplocPlugin:
 
     def initGui(self) -> None:
         self.initProcessing()
-        self.action = QAction(QIcon(ICON), tr("Locate New Stores…"), self.iface.mainWindow())
+        self.action = QAction(QIcon(ICON), tr("Plan Stores…"), self.iface.mainWindow())
         self.action.setObjectName("mplocLocateAction")
         self.action.triggered.connect(self.show_dialog)
         self.iface.addToolBarIcon(self.action)
@@ -56,9 +56,9 @@ class MplocPlugin:
             self._show_advice()
             return
         if self.dialog is None:
-            from .dialog.window import LocateDialog
+            from .dialog.window import MplocDialog
 
-            self.dialog = LocateDialog(self.iface, self.iface.mainWindow())
+            self.dialog = MplocDialog(self.iface, self.iface.mainWindow())
             self.dialog.setWindowIcon(QIcon(ICON))
         self.dialog.show()
         self.dialog.raise_()

@@ -35,8 +35,10 @@ def start_desktop(folder: Path, script: Path, seconds: float) -> subprocess.Comp
         "MPLOC_DESKTOP_FOLDER": str(folder),
     }
     environment.pop("QGIS_CUSTOM_CONFIG_PATH", None)
+    scale = float(environment.get("QT_SCALE_FACTOR", 1))
+    screen = f"-screen 0 {round(1366 * scale)}x{round(768 * scale)}x24 -dpi 96"
     # The limit is inside xvfb-run, which then still removes its screen.
-    command = ["xvfb-run", "-a", "-s", "-screen 0 1366x860x24 -dpi 96", "timeout", str(seconds)]
+    command = ["xvfb-run", "-a", "-s", screen, "timeout", str(seconds)]
     command += ["qgis", "--nologo", "--noversioncheck", "--profiles-path", str(folder)]
     command += ["--code", str(script)]
     return subprocess.run(command, env=environment, cwd=folder, capture_output=True, text=True)
@@ -46,8 +48,10 @@ def run_desktop(folder: Path, case: dict[str, Any], seconds: float = 600) -> dic
     """Leave report.html, and a picture of each step, in `folder`.
 
     case["layers"] maps a name to (source, provider). case["inputs"] holds the dialog's inputs as
-    a project stores them, but with layers by name. case["tools"] maps further algorithms to
-    run to parameters beyond the dialog's. Returns what desktop_session.py saw.
+    a project stores them, but with layers by name. Without layers, the dialog loads its town.
+    case["then"] maps a run's name to the inputs that change for it, case["tools"] maps further
+    algorithms to parameters beyond the dialog's, and case["theme"] names one of QGIS's.
+    Returns what desktop_session.py saw.
     """
     build_zip(folder / "mploc_plugin.zip")
     (folder / "case.json").write_text(json.dumps(case))

@@ -15,13 +15,12 @@ import pyplugin_installer
 import qgis.utils
 from qgis.core import Qgis, QgsApplication, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import Qt, QTimer
-from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtWidgets import QDockWidget
 from qgis.utils import iface
 
 FOLDER = Path(os.environ["MPLOC_DESKTOP_FOLDER"])
 CASE = json.loads((FOLDER / "case.json").read_text())
-SEEN: dict[str, Any] = {"errors": [], "statuses": [], "tools": {}, "warnings": []}
+SEEN: dict[str, Any] = {"errors": [], "then": {}, "tools": {}, "warnings": []}
 
 
 def numbers(results: dict[str, Any]) -> dict[str, float]:
@@ -47,42 +46,27 @@ def steps() -> Iterator[int]:
     for dock in window.findChildren(QDockWidget):
         dock.setVisible(dock.objectName() == "Layers")
     window.resizeDocks([window.findChild(QDockWidget, "Layers")], [330], Qt.Orientation.Horizontal)
+    if "theme" in CASE:
+        QgsApplication.setUITheme(CASE["theme"])
     pyplugin_installer.instance().installFromZipFile(str(FOLDER / "mploc_plugin.zip"))
     plugin = qgis.utils.plugins["mploc_plugin"]
     SEEN["on_toolbar"] = plugin.action in iface.pluginToolBar().actions()
     SEEN["in_menu"] = "mploc" in [action.text() for action in iface.pluginMenu().actions()]
     layers = {
         name: project.addMapLayer(QgsVectorLayer(source, name, provider))
-        for name, (source, provider) in CASE["layers"].items()
+        for name, (source, provider) in CASE.get("layers", {}).items()
     }
-    for name, colour in CASE.get("colours", {}).items():  # QGIS picks its own at random
-        layers[name].renderer().symbol().setColor(QColor(colour))
-        iface.layerTreeView().refreshLayerSymbology(layers[name].id())
     yield 500
 
     plugin.action.trigger()
     dialog = plugin.dialog
     yield 300
     picture(dialog, "empty")
-    for key, state in CASE["inputs"].items():
-        is_layer = isinstance(state, dict) and "layer" in state
-        dialog.form[key].restore({"layer": layers[state["layer"]].id()} if is_layer else state)
-    dialog.activateWindow()
-    dialog.form["MULTIPURPOSE"].setFocus()
-    yield 300
-    picture(dialog, "dialog")
-
-    dialog.run_button.click()
-    while dialog.runner.job is not None:
-        if dialog.runner.status.text() not in SEEN["statuses"]:
-            SEEN["statuses"].append(dialog.runner.status.text())
-        picture(dialog, "running")
-        yield 250
-    yield 300
-    picture(dialog, "finished")
+    if not layers:
+        dialog.side.town_button.click()
+    yield from ask(dialog, layers, CASE["inputs"], "dialog")
     SEEN["news"] = dialog.side.news.text.toPlainText()
-    if dialog.runner.results is None:
-        raise RuntimeError(SEEN["news"])
+    SEEN["size"] = [dialog.width(), dialog.height()]
     SEEN["results"] = numbers(dialog.runner.results)
     shutil.copyfile(dialog.runner.results["REPORT"], FOLDER / "report.html")
     dialog.close()
@@ -99,6 +83,17 @@ def steps() -> Iterator[int]:
     canvas.setExtent(group.findLayers()[0].layer().extent().buffered(canvas.extent().width() / 15))
     yield from picture_map("sites")
 
+    dialog.show()
+    for name, inputs in CASE.get("then", {}).items():
+        dialog.name.setText(name)
+        yield from ask(dialog, layers, inputs, name)
+        SEEN["then"][name] = dialog.side.news.text.toPlainText()
+    dialog.tabs.setCurrentIndex(dialog.tabs.count() - 1)
+    yield 300
+    picture(dialog, "runs")
+    dialog.show_question()
+    dialog.close()
+
     for name, parameters in CASE.get("tools", {}).items():
         yield from use_tool(dialog, name, parameters)
 
@@ -110,6 +105,25 @@ def steps() -> Iterator[int]:
     SEEN["left_behind"] = QgsApplication.taskManager().countActiveTasks() + bool(
         QgsApplication.processingRegistry().providerById("mploc")
     )
+
+
+def ask(dialog: Any, layers: dict[str, Any], inputs: dict[str, Any], name: str) -> Iterator[int]:
+    """Change some inputs, run, and picture the answer."""
+    dialog.form.ask(inputs.get("QUESTION", dialog.question()))
+    for key, state in inputs.items():
+        if isinstance(state, dict) and "layer" in state:
+            state = {"layer": layers[state["layer"]].id()}
+        if key != "QUESTION":
+            dialog.form[key].restore(state)
+    dialog.activateWindow()
+    dialog.runner.results = None
+    dialog.run_button.click()
+    while dialog.runner.job is not None:
+        yield 250
+    yield 300
+    picture(dialog, name)
+    if dialog.runner.results is None:
+        raise RuntimeError(dialog.side.news.text.toPlainText())
 
 
 def use_tool(dialog: Any, name: str, parameters: dict[str, Any]) -> Iterator[int]:

@@ -1,55 +1,43 @@
-"""Remake the manual's pictures on the synthetic town: `python -m scripts.screenshots`."""
+"""Remake the manual's pictures on the synthetic town: `python -m scripts.screenshots`.
+
+With a folder, every picture goes there instead. A theme may follow, such as "Night Mapping", and
+QT_SCALE_FACTOR=2 gives a screen of high DPI.
+"""
 
 from __future__ import annotations
 
 import shutil
+import sys
 import tempfile
 from pathlib import Path
-from typing import Any
 
 from .desktop import run_desktop
-from .town import OWN_BRAND, write_town
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
-
-
-def town_case(town: Path) -> dict[str, Any]:
-    """The run that docs/tutorial.md describes."""
-    names = ("demand", "obstacles", "clusters", "stores")
-    return {
-        "layers": {name: (f"{town}|layername={name}", "ogr") for name in names},
-        "colours": {
-            "obstacles": "#e3efe6",
-            "clusters": "#7b3fa0",
-            "stores": "grey",
-            "demand": "wheat",
-        },
-        "inputs": {
-            "DEMAND": {"layer": "demand"},
-            "DEMAND_WEIGHT": "people",
-            "COMPETITORS": {"layer": "stores"},
-            "COMPETITOR_WEIGHT": "size_m2",
-            "STORE_NAME": "name",
-            "OWN_VALUE": {"field": "brand", "value": OWN_BRAND},
-            "CLUSTERS": {"layer": "clusters"},
-            "CLUSTER_WEIGHT": "shops",
-            "CLUSTER_NAME": "name",
-            "COUNT": 3,
-            "PROVE": True,
-            "MULTIPURPOSE": 0.3,
-            "MIN_SPACING": 0.5,
-            "EXCLUDE": {"layer": "obstacles"},
-        },
-    }
+SHOWN = ("dialog", "result", "runs")
+# The runs that docs/tutorial.md describes.
+TUTORIAL = {
+    "inputs": {"PROVE": True},
+    "then": {
+        "Two stores": {"COUNT": 2},
+        "All eight sites": {"QUESTION": "evaluate"},
+        "Close one": {"QUESTION": "restructure"},
+        "Survey": {"QUESTION": "calibrate"},
+    },
+}
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        print(run_desktop(folder, town_case(write_town(folder / "town.gpkg")))["news"])
-        IMAGES.mkdir(exist_ok=True)
-        shutil.copyfile(folder / "finished.png", IMAGES / "dialog.png")
-        shutil.copyfile(folder / "result.png", IMAGES / "result.png")
+        theme = {"theme": sys.argv[2]} if len(sys.argv) > 2 else {}
+        seen = run_desktop(folder, {**TUTORIAL, **theme})
+        print(seen["versions"], seen["news"], *seen["then"].values(), *seen["warnings"], sep="\n\n")
+        target = Path(sys.argv[1]) if len(sys.argv) > 1 else IMAGES
+        target.mkdir(parents=True, exist_ok=True)
+        for picture in folder.glob("*.png"):
+            if target != IMAGES or picture.stem in SHOWN:
+                shutil.copyfile(picture, target / picture.name)
 
 
 if __name__ == "__main__":

@@ -17,13 +17,7 @@ from qgis.core import (
 )
 
 from ..i18n import tr
-
-FILES = {
-    "OUTPUT": "new_stores.gpkg",
-    "STORES": "stores.gpkg",
-    "TRADE_AREAS": "trade_areas.gpkg",
-    "REPORT": "report.html",
-}
+from .job import usual_outputs
 
 
 class OnlyInThisSession(ValueError):
@@ -39,7 +33,7 @@ def python_command(algorithm: QgsProcessingAlgorithm, parameters: Mapping[str, A
             return f"QgsProcessingFeatureSourceDefinition({layer!r}, selectedFeaturesOnly=True)"
         return repr(value)
 
-    values = {**parameters, **dict.fromkeys(FILES, "TEMPORARY_OUTPUT")}
+    values = {**parameters, **usual_outputs(algorithm)}
     lines = "".join(f"    {name!r}: {literal(value)},\n" for name, value in values.items())
     return f"processing.runAndLoadResults({algorithm.id()!r}, {{\n{lines}}})"
 
@@ -51,17 +45,25 @@ def shell_command(
 ) -> str:
     """A qgis_process command that writes its results to the current folder."""
     words = ["qgis_process", "run", algorithm.id(), "--"]
-    for name, value in {**parameters, **FILES}.items():
+    for name, value in {**parameters, **usual_outputs(algorithm)}.items():
         definition = algorithm.parameterDefinition(name)
-        if definition.type() == "multilayer":
-            words += [f"{name}={_source(layer)}" for layer in value]
+        if isinstance(value, list):
+            items = map(_source, value) if definition.type() == "multilayer" else value
+            words += [f"{name}={item}" for item in items]
             continue
         if definition.type() in ("source", "raster"):
             value = _source(value)
-        elif definition.isDestination() and name not in FILES:
-            value = f"{name.lower()}.{'gpkg' if definition.type() == 'sink' else 'html'}"
+        elif definition.isDestination():
+            value = _file_name(definition)
         words.append(f"{name}={str(value).lower() if isinstance(value, bool) else value}")
     return " ".join(map(_quote_for_cmd if windows else shlex.quote, words))
+
+
+def _file_name(output: Any) -> str:
+    # What OUTPUT holds differs from one algorithm to the next.
+    name = output.description() if output.name() == "OUTPUT" else output.name()
+    ending = "gpkg" if output.type() == "sink" else output.defaultFileExtension()
+    return f"{name.lower().replace(' ', '_')}.{ending}"
 
 
 def _quote_for_cmd(word: str) -> str:

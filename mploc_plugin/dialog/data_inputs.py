@@ -9,12 +9,12 @@ from typing import Any
 from qgis.core import QgsCoordinateReferenceSystem, QgsExpression, QgsProject, QgsVectorLayer
 from qgis.gui import QgsCheckableComboBox, QgsProjectionSelectionWidget
 from qgis.PyQt.QtCore import Qt, pyqtSlot
-from qgis.PyQt.QtWidgets import QLineEdit, QPushButton
+from qgis.PyQt.QtWidgets import QPushButton
 
 from ..i18n import tr
 from ..reading.shapes import LINE
 from ..reading.sizes import class_names, suggestion
-from .inputs import FlagInput, Input, NotRestored, shrinkable
+from .inputs import FlagInput, Input, NotRestored, TextInput, shrinkable
 from .layer_inputs import MAPS, RASTERS, FieldInput, LayerInput
 from .previews import has_tags, preview
 
@@ -47,6 +47,12 @@ class TickInput(Input):
     def state(self) -> list[str]:
         return list(self.combo.checkedItemsData())
 
+    def value(self) -> Any:
+        return self.state() or None
+
+    def words(self) -> str:
+        return ", ".join(self.combo.checkedItems())
+
     def restore(self, state: Any) -> None:
         if not isinstance(state, list):
             raise NotRestored
@@ -64,6 +70,20 @@ class TickInput(Input):
         self.changed.emit()
 
 
+class FieldsInput(TickInput):
+    """Any number of a layer's fields."""
+
+    def __init__(self, parent: LayerInput) -> None:
+        super().__init__(tr("None"))
+        self.source = parent
+        parent.layer_changed.connect(self._list_fields)
+        parent.changed.connect(self._list_fields)
+
+    def _list_fields(self) -> None:
+        table = self.source.table()
+        self.offer({} if table is None else {name: name for name in table.fields().names()})
+
+
 class MoreLayersInput(TickInput):
     """Further layers for the part that `first` plays. It lends them to that input's lists."""
 
@@ -75,9 +95,6 @@ class MoreLayersInput(TickInput):
         QgsProject.instance().layersAdded.connect(self._list_layers)
         QgsProject.instance().layersRemoved.connect(self._list_layers)
         self.changed.connect(self._lend)
-
-    def value(self) -> list[str] | None:
-        return self.state() or None
 
     def options(self) -> set[str]:
         return {key for key, _ in self._offered}
@@ -125,25 +142,15 @@ class ShopKindsInput(TickInput):
         self.offer({kind: f"{kind} ({count:,})" for kind, count in kinds.most_common()})
 
 
-class ClassesInput(Input):
+class ClassesInput(TextInput):
     """Sizes for the classes in a size field, which a button lists."""
 
     def __init__(self, field: FieldInput) -> None:
-        self.text, self.button = QLineEdit(), QPushButton(tr("List Them"))
-        super().__init__(self.text, self.button)
-        self.field = field
-        self.text.setPlaceholderText("small=200; large=800")
-        self.text.textChanged.connect(self.changed)
-        self.button.setAutoDefault(False)
-        self.button.clicked.connect(self._list_classes)
-
-    def value(self) -> str | None:
-        return self.text.text().strip() or None
-
-    def restore(self, state: Any) -> None:
-        if state is not None and not isinstance(state, str):
-            raise NotRestored
-        self.text.setText(state or "")
+        button = QPushButton(tr("List Them"))
+        super().__init__("small=200; large=800", button)
+        self.field, self.button = field, button
+        button.setAutoDefault(False)
+        button.clicked.connect(self._list_classes)
 
     def _list_classes(self) -> None:
         values = self.field.source.values(self.field.value() or "")
@@ -189,9 +196,7 @@ class CrsInput(Input):
 class WholeLayerInput(LayerInput):
     """A layer that may be a raster, and whose selection means nothing."""
 
-    def __init__(self, kinds: Any, empty: str) -> None:
-        super().__init__(kinds, empty)
-        self.selected.hide()
+    SELECTS = False
 
 
 class RasterInput(WholeLayerInput):

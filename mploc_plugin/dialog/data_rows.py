@@ -6,7 +6,7 @@ import contextlib
 import csv
 from pathlib import Path
 
-from qgis.core import QgsProcessingAlgorithm, QgsProject
+from qgis.core import QgsProject
 from qgis.PyQt.QtWidgets import QFileDialog
 
 from ..core.runtime.limits import MAX_DEMAND
@@ -28,7 +28,7 @@ from .inputs import ChoiceInput, NumberInput
 from .layer_inputs import ExpressionInput, LayerInput
 from .side_panel import Notice
 
-PLACE_ROWS = ("DEMAND", "COMPETITORS", "CHAIN", "CLUSTERS", "CANDIDATES")
+PLACE_ROWS = ("DEMAND", "COMPETITORS", "CHAIN", "CLUSTERS", "CANDIDATES", "SITES", "RIVALS_OPEN")
 
 
 def add_raster(form: Form, demand: LayerInput) -> None:
@@ -42,8 +42,9 @@ def add_raster(form: Form, demand: LayerInput) -> None:
     )
 
 
-def add_more_stores(form: Form, stores: LayerInput) -> None:
-    more, kinds = MoreLayersInput(stores), ShopKindsInput(stores)
+def add_more_stores(form: Form) -> None:
+    stores = form["COMPETITORS"]
+    more = MoreLayersInput(stores)
 
     def has_spare_layer() -> bool:
         used = {
@@ -58,6 +59,10 @@ def add_more_stores(form: Form, stores: LayerInput) -> None:
         tr("Further layers of stores, such as OpenStreetMap's buildings beside its points."),
         has_spare_layer,
     )
+
+
+def add_shop_kinds(form: Form, stores: LayerInput) -> None:
+    kinds = ShopKindsInput(stores)
     form.add(
         "SHOP_KINDS",
         tr("Kinds of shop"),
@@ -68,7 +73,7 @@ def add_more_stores(form: Form, stores: LayerInput) -> None:
     )
 
 
-def add_reading(form: Form, algorithm: QgsProcessingAlgorithm) -> None:
+def add_reading(form: Form) -> None:
     def has_stores() -> bool:
         return form.layer("COMPETITORS") is not None
 
@@ -85,7 +90,6 @@ def add_reading(form: Form, algorithm: QgsProcessingAlgorithm) -> None:
     def has_raster() -> bool:
         return form.layer("DEMAND_RASTER") is not None
 
-    form.section(tr("Reading the data"), folded=True)
     form.add(
         "DEMAND_EXTENT",
         tr("Demand only within"),
@@ -102,7 +106,7 @@ def add_reading(form: Form, algorithm: QgsProcessingAlgorithm) -> None:
     form.add(
         "RASTER_VALUES",
         tr("Raster values"),
-        ChoiceInput(algorithm.parameterDefinition("RASTER_VALUES").options()),
+        ChoiceInput(form.definition("RASTER_VALUES").options()),
         tr("Whether a cell holds a count of people or a density."),
         has_raster,
     )

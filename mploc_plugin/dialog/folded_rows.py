@@ -5,20 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
-from qgis.core import QgsProcessingAlgorithm
-
 from ..i18n import tr
 from .form import Form
 from .inputs import ChoiceInput, NumberInput, OptionalChoiceInput
-from .layer_inputs import LINES, PLACES, POLYGONS, TABLES, FieldInput, LayerInput
-from .main_rows import choice
+from .layer_inputs import LINES, PLACES, POLYGONS, TABLES, ExpressionInput, FieldInput, LayerInput
+from .market_rows import choice
 
 STRAIGHT, ROADS, TABLE = range(3)
 RANDOM_STARTS = 1
 
 
 def add_limits(form: Form) -> None:
-    form.section(tr("Where stores may go"), folded=True)
     candidates = form.add(
         "CANDIDATES",
         tr("Candidate sites"),
@@ -32,6 +29,35 @@ def add_limits(form: Form) -> None:
         tr("A field with the size of the store that each site would hold."),
         candidates.layer,
     )
+    for key, label, entry, help in (
+        (
+            "REQUIRED",
+            tr("Must open"),
+            ExpressionInput(candidates, required=False),
+            tr("True for the candidates that every plan must include, such as signed leases."),
+        ),
+        (
+            "SITE_COST",
+            tr("Site's cost"),
+            FieldInput(candidates, tr("none")),
+            tr("A field with each site's yearly cost, which adds to that of the format."),
+        ),
+        (
+            "SITE_FORMATS",
+            tr("Site's formats"),
+            FieldInput(candidates, tr("none: any")),
+            tr("A field with the names of the formats that each site can hold."),
+        ),
+    ):
+        form.add(key, label, entry, help, candidates.layer)
+    zones = form.add(
+        "RENT_ZONES",
+        tr("Rent zones"),
+        LayerInput(POLYGONS, tr("None")),
+        tr("Polygons with the yearly cost of a site in each. No store opens outside them."),
+    )
+    help = tr("The field with the yearly cost of a site in the zone.")
+    form.add("RENT_COST", tr("Rent"), FieldInput(zones), help, zones.layer)
     form.add(
         "REGION",
         tr("Only inside"),
@@ -53,23 +79,29 @@ def add_limits(form: Form) -> None:
             "Without it, several new stores may share one very good site."
         ),
     )
+    form.add(
+        "MAX_CANNIBALISATION",
+        tr("Cannibalisation"),
+        NumberInput(tr("% at most"), -1, 100, decimals=1, empty=tr("no limit"), percent=True),
+        tr("The most of its sales that any of your existing stores may lose to the new ones."),
+    )
 
 
-def add_travel(form: Form, algorithm: QgsProcessingAlgorithm) -> None:
-    form.section(tr("Travel costs"), folded=True)
+def add_travel(form: Form) -> None:
     way = form.add(
         "TRAVEL",
         tr("People travel"),
         ChoiceInput([tr("In straight lines"), tr("Along roads"), tr("As a table of costs says")]),
         tr("Roads and tables allow for rivers and slow streets. A table needs candidate sites."),
         parameter="",
+        needs="ROADS",
     )
-    _add_roads(form, algorithm, lambda: way.value() == ROADS)
-    _add_table(form, algorithm, lambda: way.value() == TABLE)
+    _add_roads(form, lambda: way.value() == ROADS)
+    _add_table(form, lambda: way.value() == TABLE)
     form.add(
         "DEFAULT_SPEED",
         tr("Local speed"),
-        _number(algorithm, "DEFAULT_SPEED", tr("km/h"), 0.1, 1000, decimals=1, step=5),
+        _number(form, "DEFAULT_SPEED", tr("km/h"), 0.1, 1000, decimals=1, step=5),
         tr("The speed on roads that have none, on the way to the road, and on very short trips."),
         lambda: in_minutes(form),
     )
@@ -83,7 +115,7 @@ def in_minutes(form: Form) -> bool:
     )
 
 
-def _add_roads(form: Form, algorithm: QgsProcessingAlgorithm, when: Callable[[], bool]) -> None:
+def _add_roads(form: Form, when: Callable[[], bool]) -> None:
     roads = form.add(
         "ROADS",
         tr("Roads"),
@@ -94,14 +126,14 @@ def _add_roads(form: Form, algorithm: QgsProcessingAlgorithm, when: Callable[[],
     form.add(
         "TRAVEL_MODE",
         tr("Travel by"),
-        OptionalChoiceInput(algorithm.parameterDefinition("TRAVEL_MODE").options()),
-        algorithm.parameterDefinition("TRAVEL_MODE").help(),
+        OptionalChoiceInput(form.definition("TRAVEL_MODE").options()),
+        form.definition("TRAVEL_MODE").help(),
         when,
     )
     form.add(
         "ROAD_COST",
         tr("People mind"),
-        choice(algorithm, "ROAD_COST"),
+        choice(form, "ROAD_COST"),
         tr("Whether people take the shortest way or the quickest."),
         when,
     )
@@ -118,13 +150,13 @@ def _add_roads(form: Form, algorithm: QgsProcessingAlgorithm, when: Callable[[],
     form.add(
         "MAX_ROAD_GAP",
         tr("Warn beyond"),
-        _number(algorithm, "MAX_ROAD_GAP", tr("km from a road"), 0, 1000, decimals=3, step=0.1),
+        _number(form, "MAX_ROAD_GAP", tr("km from a road"), 0, 1000, decimals=3, step=0.1),
         tr("Places further than this from every road are counted and named in a warning."),
         when,
     )
 
 
-def _add_table(form: Form, algorithm: QgsProcessingAlgorithm, when: Callable[[], bool]) -> None:
+def _add_table(form: Form, when: Callable[[], bool]) -> None:
     table = form.add(
         "COST_TABLE",
         tr("Table"),
@@ -143,11 +175,11 @@ def _add_table(form: Form, algorithm: QgsProcessingAlgorithm, when: Callable[[],
         field = FieldInput(table) if key == "COST_FROM" else FieldInput(table, tr("none: a matrix"))
         form.add(key, label, field, help, lambda: form.layer("COST_TABLE"))
     unit_help = tr("The unit of the table's costs. Lengths become km, and times minutes.")
-    form.add("COST_UNIT", tr("Unit of cost"), choice(algorithm, "COST_UNIT"), unit_help, when)
+    form.add("COST_UNIT", tr("Unit of cost"), choice(form, "COST_UNIT"), unit_help, when)
     form.add(
         "MISSING_COSTS",
         tr("Missing pairs"),
-        choice(algorithm, "MISSING_COSTS"),
+        choice(form, "MISSING_COSTS"),
         tr("What to do about a trip that the table lacks. It never becomes a straight line."),
         when,
     )
@@ -162,16 +194,23 @@ def _add_table(form: Form, algorithm: QgsProcessingAlgorithm, when: Callable[[],
         ("CHAIN_ID", tr("Own store id"), "CHAIN"),
         ("CLUSTER_ID", tr("Cluster id"), "CLUSTERS"),
         ("CANDIDATE_ID", tr("Candidate id"), "CANDIDATES"),
+        ("SITE_ID", tr("Site id"), "SITES"),
+        ("RIVALS_OPEN_ID", tr("New rival id"), "RIVALS_OPEN"),
     ):
         form.add(key, label, FieldInput(form[layer]), id_help, partial(needs_id, layer))
 
 
-def add_advanced(form: Form, algorithm: QgsProcessingAlgorithm) -> None:
-    form.section(tr("Advanced"), folded=True)
+def add_advanced(form: Form) -> None:
+    form.add(
+        "EFFORT",
+        tr("Effort"),
+        choice(form, "EFFORT"),
+        tr("How long to search. Quick suits trying ideas, thorough the plan that you present."),
+    )
     form.add(
         "SIZE_EXPONENT",
         tr("Size exponent γ"),
-        _number(algorithm, "SIZE_EXPONENT", tr("no unit"), 0, 10, decimals=5, step=0.1),
+        _number(form, "SIZE_EXPONENT", tr("no unit"), 0, 10, decimals=5, step=0.1),
         tr("A store's pull is its size to this power. Below 1, extra floor area adds ever less."),
     )
     form.add(
@@ -194,7 +233,7 @@ def add_advanced(form: Form, algorithm: QgsProcessingAlgorithm) -> None:
     form.add(
         "NUMBER_FORMAT",
         tr("Numbers as text"),
-        choice(algorithm, "NUMBER_FORMAT"),
+        choice(form, "NUMBER_FORMAT"),
         tr("How numbers in text fields are written. Needed only if a column could be either."),
     )
     form.add(
@@ -206,7 +245,7 @@ def add_advanced(form: Form, algorithm: QgsProcessingAlgorithm) -> None:
     method = form.add(
         "METHOD",
         tr("Method"),
-        choice(algorithm, "METHOD"),
+        choice(form, "METHOD"),
         tr(
             "Random starts is the research paper's method. It is slower, and there to compare with."
         ),
@@ -214,20 +253,20 @@ def add_advanced(form: Form, algorithm: QgsProcessingAlgorithm) -> None:
     form.add(
         "STARTS",
         tr("Try"),
-        _number(algorithm, "STARTS", tr("random starts"), 1, 100_000, step=10),
+        _number(form, "STARTS", tr("random starts"), 1, 100_000, step=10),
         tr("How many random plans to improve. The best of them is kept."),
         lambda: method.value() == RANDOM_STARTS,
     )
     form.add(
         "SEED",
         tr("Random seed"),
-        _number(algorithm, "SEED", tr("any whole number"), 0, 2**31 - 1),
+        _number(form, "SEED", tr("any whole number"), 0, 2**31 - 1),
         tr("The same seed gives the same plan. Try another to see whether the plan holds."),
     )
 
 
 def _number(
-    algorithm: QgsProcessingAlgorithm,
+    form: Form,
     name: str,
     unit: str,
     low: float,
@@ -236,5 +275,5 @@ def _number(
     step: float = 1.0,
 ) -> NumberInput:
     """A number that starts at the algorithm's own default."""
-    default = algorithm.parameterDefinition(name).defaultValue()
+    default = form.definition(name).defaultValue()
     return NumberInput(unit, low, high, default, decimals=decimals, step=step)

@@ -9,13 +9,12 @@ from typing import Any
 
 from qgis.core import QgsProject
 from qgis.gui import QgsFileWidget
-from qgis.PyQt.QtWidgets import QLineEdit
 
 from ..algorithms.run import FITTED
 from ..core.decisions.certainty import MOST_DRAWS
 from ..i18n import tr
 from .form import Form
-from .inputs import ChoiceInput, Input, NotRestored, NumberInput
+from .inputs import ChoiceInput, Input, NotRestored, NumberInput, TextInput
 from .layer_inputs import FieldInput
 
 NO_MODEL, IN_PROJECT, IN_FILE = range(3)
@@ -29,22 +28,6 @@ class SourceInput(ChoiceInput):
 
     def state(self) -> int:
         return self.combo.currentIndex()
-
-
-class TextInput(Input):
-    def __init__(self, example: str) -> None:
-        self.text = QLineEdit()
-        super().__init__(self.text)
-        self.text.setPlaceholderText(example)
-        self.text.textChanged.connect(self.changed)
-
-    def value(self) -> str | None:
-        return self.text.text().strip() or None
-
-    def restore(self, state: Any) -> None:
-        if state is not None and not isinstance(state, str):
-            raise NotRestored
-        self.text.setText(state or "")
 
 
 class ModelFileInput(Input):
@@ -73,7 +56,7 @@ class ModelFileInput(Input):
 
 
 def uses_model(form: Form) -> bool:
-    return bool(form["PROJECT_MODEL"].state() != NO_MODEL)
+    return form.takes("PROJECT_MODEL") and form["PROJECT_MODEL"].state() != NO_MODEL
 
 
 def give_way_to_model(form: Form) -> None:
@@ -92,8 +75,8 @@ def add_model(form: Form) -> None:
         tr("Fitted model"),
         SourceInput([tr("None"), tr("The one in this project"), tr("From a file")]),
         tr(
-            "More Tools > Calibrate makes one. It sets how people shop and what makes a store "
-            "attractive. If it was fitted to sales, all sales come out in money, with bands."
+            "“How well the model fits” makes one. It sets how people shop and what makes a "
+            "store attractive. If it was fitted to sales, all sales come out in money, with bands."
         ),
     )
     form.add(
@@ -102,11 +85,11 @@ def add_model(form: Form) -> None:
         ModelFileInput(),
         tr("A JSON file that a calibration saved."),
         lambda: source.state() == IN_FILE,
+        needs="PROJECT_MODEL",
     )
 
 
-def add_forecast(form: Form) -> None:
-    form.section(tr("Brands and certainty"), folded=True)
+def add_factors(form: Form) -> None:
     field = form.add(
         "FACTOR_FIELD",
         tr("Factors by"),
@@ -130,6 +113,9 @@ def add_forecast(form: Form) -> None:
         tr("Their values in the fields of the model or the factors, unless a site has its own."),
         lambda: uses_model(form) or field.value(),
     )
+
+
+def add_certainty(form: Form) -> None:
     draws = form.add(
         "DRAWS",
         tr("How sure"),

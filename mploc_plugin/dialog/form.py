@@ -1,19 +1,20 @@
-"""A scrolling form of inputs, each with its help and a place for its problem."""
+"""A scrolling form that shows the inputs of one algorithm at a time, with help and problems."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from qgis.core import QgsVectorLayer
+from qgis.core import QgsProcessingAlgorithm, QgsVectorLayer
 from qgis.gui import QgsCollapsibleGroupBoxBasic, QgsScrollArea
 from qgis.PyQt.QtCore import Qt, QTimer, pyqtSignal
-from qgis.PyQt.QtWidgets import QFrame, QGridLayout, QLabel, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QFrame, QGridLayout, QLabel, QToolButton, QVBoxLayout, QWidget
 
 from ..display.markup import tag
 from .inputs import Input, NotRestored, plain_label
 
+QUESTION = "QUESTION"  # the key under which the algorithm's name is stored
 AnyInput = TypeVar("AnyInput", bound=Input)
 ERROR_STYLE = "color: #7a1212; background: #fde4e4; padding: 3px 6px; border-radius: 3px"
 NOTICE_STYLE = "color: #5c3d00; background: #fff3cd; padding: 3px 6px; border-radius: 3px"
@@ -42,9 +43,13 @@ class Form(QgsScrollArea):
     """Rows are known by a key, under which the project stores them."""
 
     changed = pyqtSignal()
+    folded = pyqtSignal()
 
-    def __init__(self) -> None:
+    def __init__(self, algorithms: Iterable[QgsProcessingAlgorithm]) -> None:
         super().__init__()
+        self.algorithms = {algorithm.name(): algorithm for algorithm in algorithms}
+        self.algorithm = self._first = next(iter(self.algorithms.values()))
+        self._restoring = False
         self.rows: dict[str, Row] = {}
         self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)
@@ -54,6 +59,7 @@ class Form(QgsScrollArea):
         self._column.setContentsMargins(0, 0, 4, 0)
         self._column.addStretch()
         self._groups: list[QgsCollapsibleGroupBoxBasic] = []
+        self._section_when: Callable[[], bool] = lambda: True
 
     def __getitem__(self, key: str) -> Any:
         return self.rows[key].input
@@ -62,27 +68,58 @@ class Form(QgsScrollArea):
         """The layer of a row, if it has one and is in use."""
         return self[key].layer() if self.rows[key].in_use() else None
 
-    def section(self, title: str, folded: bool = False) -> None:
-        """Start a group, which the following rows join."""
+    def ask(self, name: str) -> None:
+        """Show the inputs of another algorithm. Those that both have keep their values."""
+        if name != self.algorithm.name():
+            self.algorithm = self.algorithms[name]
+            self._follow_input()
+
+    def takes(self, parameter: str) -> bool:
+        return self.algorithm.parameterDefinition(parameter) is not None
+
+    def definition(self, parameter: str) -> Any:
+        """As the first algorithm that has this parameter defines it."""
+        found = (each.parameterDefinition(parameter) for each in self.algorithms.values())
+        return next(filter(None, found))
+
+    def section(
+        self, title: str, folded: bool = False, when: Callable[[], bool] = lambda: True
+    ) -> None:
+        """Start a group, which the following rows join. It shows while any of them does."""
         group = QgsCollapsibleGroupBoxBasic(title)
         group.setProperty("folded", folded)
+        group.setAccessibleName(title)
+        arrow = group.findChild(QToolButton)  # QGIS leaves it to the mouse
+        arrow.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        arrow.setAccessibleName(title)
         grid = QGridLayout(group)
         grid.setVerticalSpacing(4)
         grid.setColumnStretch(1, 1)
-        group.collapsedStateChanged.connect(self._show_rows)
+        group.collapsedStateChanged.connect(self._follow_fold)
         self._column.insertWidget(len(self._groups), group)
         self._groups.append(group)
+        self._section_when = when
 
     def add(
         self,
         key: str,
         label: str,
         entry: AnyInput,
-        help: str,
+        help: str = "",
         when: Callable[[], object] = lambda: True,
         parameter: str | None = None,
+        needs: str = "",
     ) -> AnyInput:
-        """Add a row that shows and counts only `when`; its parameter is `key` unless given."""
+        """Add a row that shows and counts only `when`, and if the algorithm has what it `needs`.
+
+        That is its parameter unless given, which is `key` unless given. So is the help.
+        """
+        name = key if parameter is None else parameter
+        help, section = help or self.definition(name).help(), self._section_when
+
+        def applies() -> object:
+            return self.takes(needs or name) and section() and when()
+
         group, title, message = self._groups[-1], plain_label(label), plain_label(wrap=True)
         grid: Any = group.layout()
         line = grid.rowCount()
@@ -92,8 +129,7 @@ class Form(QgsScrollArea):
         title.setBuddy(entry)
         title.setToolTip(tag("p", help))
         entry.focusProxy().setAccessibleName(label)
-        name = key if parameter is None else parameter
-        self.rows[key] = Row(entry, name, title, help, when, group, message, entry.state())
+        self.rows[key] = Row(entry, name, title, help, applies, group, message, entry.state())
         entry.changed.connect(self._follow_input)
         return entry
 
@@ -106,30 +142,47 @@ class Form(QgsScrollArea):
             group.setCollapsed(group.property("folded"))
         self._show_rows()
 
-    def parameters(self) -> dict[str, Any]:
-        values = {row.parameter: row.input.value() for row in self._active() if row.parameter}
+    def parameters(self, algorithm: QgsProcessingAlgorithm | None = None) -> dict[str, Any]:
+        """For the algorithm on show, or as far as the form can fill in another."""
+        shown, self.algorithm = self.algorithm, algorithm or self.algorithm
+        try:
+            values = {row.parameter: row.input.value() for row in self._active() if row.parameter}
+        finally:
+            self.algorithm = shown
         return {name: value for name, value in values.items() if value is not None}
+
+    def in_words(self) -> dict[str, list[str]]:
+        """The label and the value of each input in use, by its key."""
+        rows = ((key, row) for key, row in self.rows.items() if row.in_use())
+        return {key: [row.label.text(), row.input.words()] for key, row in rows}
 
     def problems(self) -> dict[str, str]:
         found = {row.parameter: row.input.problem() for row in self._active()}
         return {name: text for name, text in found.items() if text}
 
     def state(self) -> dict[str, Any]:
-        return {key: row.input.state() for key, row in self.rows.items()}
+        states = {key: row.input.state() for key, row in self.rows.items()}
+        return {QUESTION: self.algorithm.name(), **states}
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        """Show stored inputs, and defaults for the rest. No setting in use stays folded away."""
-        for key, row in self.rows.items():
-            row.input.restore(row.default)
-            row.notice = ""
-            try:
-                row.input.restore(state.get(key, row.default))
-            except NotRestored as reason:
-                row.notice = str(reason)
+        """Show stored inputs, and defaults for the rest."""
+        self.algorithm = self.algorithms.get(str(state.get(QUESTION)), self._first)
+        self._restoring = True
+        try:
+            for key, row in self.rows.items():
+                row.input.restore(row.default)
+                row.notice = ""
+                try:
+                    row.input.restore(state.get(key, row.default))
+                except NotRestored as reason:
+                    row.notice = str(reason)
+        finally:
+            self._restoring = False
         for row in self._active():
-            if row.notice or row.input.state() != row.default:
+            if row.notice:
                 row.group.setCollapsed(False)
-        self._follow_input()
+        self._show_rows()
+        self.changed.emit()
 
     def show_problems(self, problems: Mapping[str, str], reveal: bool = False) -> list[str]:
         """Put messages beside their inputs, and return those that belong to none."""
@@ -160,17 +213,36 @@ class Form(QgsScrollArea):
         return [row for row in self.rows.values() if row.in_use()]
 
     def _follow_input(self) -> None:
+        if self._restoring:
+            return
         for row in self.rows.values():
             if row.input is self.sender():
                 row.notice = ""
         self._show_rows()
         self.changed.emit()
 
+    def _follow_fold(self) -> None:
+        self._show_rows()
+        self.folded.emit()
+
     def _show_rows(self) -> None:
-        for row in self.rows.values():
+        for group in self._groups:
+            rows = [(row, row.in_use()) for row in self.rows.values() if row.group is group]
+            group.setVisible(any(shown for _, shown in rows))
+            self._entitle(group, [row for row, shown in rows if shown])
             # A folded group hides its children itself, and shows those again when it unfolds.
-            if not row.group.isCollapsed():
-                shown = row.in_use()
+            for row, shown in () if group.isCollapsed() else rows:
                 row.label.setVisible(shown)
                 row.input.setVisible(shown)
                 row.message.setVisible(shown and bool(row.message.text()))
+
+    def _entitle(self, group: QgsCollapsibleGroupBoxBasic, rows: list[Row]) -> None:
+        """A folded group names the settings that it hides."""
+        title, metrics = group.accessibleName(), self.fontMetrics()
+        changed = [row.label.text() for row in rows if row.input.state() != row.default]
+        if changed and group.isCollapsed():
+            width = 60 * metrics.averageCharWidth()
+            title = metrics.elidedText(
+                f"{title} ({', '.join(changed)})", Qt.TextElideMode.ElideRight, width
+            )
+        group.setTitle(title)

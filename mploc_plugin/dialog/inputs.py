@@ -8,7 +8,7 @@ from typing import Any
 
 from qgis.gui import QgsDoubleSpinBox
 from qgis.PyQt.QtCore import QLocale, Qt, pyqtSignal
-from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QLabel, QWidget
+from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QLabel, QLineEdit, QWidget
 
 from ..i18n import tr
 
@@ -59,6 +59,11 @@ class Input(QWidget):
     def restore(self, state: Any) -> None:
         """Show a stored state, or raise NotRestored."""
         raise NotImplementedError
+
+    def words(self) -> str:
+        """The value as the user would say it, for comparing runs."""
+        value = self.value()
+        return "" if value is None else str(value)
 
     def problem(self) -> str:
         """What is wrong that the algorithm's own check cannot see."""
@@ -118,6 +123,9 @@ class NumberInput(Input):
         whole = self.spin.decimals() == 0 and self.scale == 1
         return int(shown) if whole else round(shown / self.scale, 12)
 
+    def words(self) -> str:
+        return self.spin.text() + "%" * (self.scale == 100 and self.value() is not None)
+
     def restore(self, state: Any) -> None:
         if state is None and self.spin.specialValueText():
             self.spin.setValue(self.spin.minimum())
@@ -141,6 +149,9 @@ class ChoiceInput(Input):
     def value(self) -> int:
         return self.combo.currentIndex()
 
+    def words(self) -> str:
+        return self.combo.currentText()
+
     def restore(self, state: Any) -> None:
         if not isinstance(state, int) or not 0 <= state < self.combo.count():
             raise NotRestored
@@ -158,15 +169,35 @@ class OptionalChoiceInput(ChoiceInput):
 
 
 class FlagInput(Input):
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, default: bool = False) -> None:
         self.box = QCheckBox(text)
+        self.box.setChecked(default)
         super().__init__(self.box)
         self.box.toggled.connect(self.changed)
 
     def value(self) -> bool:
         return self.box.isChecked()
 
+    def words(self) -> str:
+        return tr("yes") if self.box.isChecked() else tr("no")
+
     def restore(self, state: Any) -> None:
         if not isinstance(state, bool):
             raise NotRestored
         self.box.setChecked(state)
+
+
+class TextInput(Input):
+    def __init__(self, example: str, *others: QWidget) -> None:
+        self.text = QLineEdit()
+        super().__init__(self.text, *others)
+        self.text.setPlaceholderText(example)
+        self.text.textChanged.connect(self.changed)
+
+    def value(self) -> str | None:
+        return self.text.text().strip() or None
+
+    def restore(self, state: Any) -> None:
+        if state is not None and not isinstance(state, str):
+            raise NotRestored
+        self.text.setText(state or "")

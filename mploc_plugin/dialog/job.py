@@ -21,7 +21,6 @@ from ..display.tree import mark_inputs
 from ..feedback import RunFeedback
 from ..i18n import tr
 
-LAYERS = ("OUTPUT", "STORES", "TRADE_AREAS")
 TEMPORARY = "TEMPORARY_OUTPUT"
 
 
@@ -31,6 +30,12 @@ def new_context() -> QgsProcessingContext:
     context.setProject(project)
     context.setExpressionContext(project.createExpressionContext())
     return context
+
+
+def usual_outputs(algorithm: QgsProcessingAlgorithm) -> dict[str, str]:
+    """The layers and files that every run makes, as temporary ones."""
+    outputs = algorithm.destinationParameterDefinitions()
+    return {output.name(): TEMPORARY for output in outputs if output.createByDefault()}
 
 
 class Job(QObject):
@@ -44,9 +49,10 @@ class Job(QObject):
         # and so both, alive until it deletes itself, even if the plugin is unloaded meanwhile.
         sip.transferto(self, self)
         self.algorithm, self.context, self.feedback = algorithm, new_context(), RunFeedback()
-        self.parameters = {**parameters, "REPORT": TEMPORARY}
-        ticked = [n for n in parameters if algorithm.parameterDefinition(n).type() == "sink"]
-        for name in (*LAYERS, *ticked):
+        self.parameters: dict[str, Any] = {**usual_outputs(algorithm), **parameters}
+        self.title = ""  # of the results' group, once they are loaded
+        sinks = [n for n in self.parameters if algorithm.parameterDefinition(n).type() == "sink"]
+        for name in sinks:
             output = QgsProcessingOutputLayerDefinition(TEMPORARY, self.context.project())
             self.parameters[name] = output
         self.running = self._released = False
@@ -65,7 +71,7 @@ class Job(QObject):
         task.executed.connect(self._end)
         QgsApplication.taskManager().addTask(task)
 
-    def load(self) -> None:
+    def load(self, name: str = "") -> None:
         """Add the result layers to the project. All arrive before any is styled, which may fail."""
         project, arrived = self.context.project(), []
         mark_inputs(project, self.parameters)
@@ -81,6 +87,10 @@ class Job(QObject):
         for layer, finisher in arrived:
             if finisher is not None:
                 finisher.postProcessLayer(layer, self.context, self.feedback)
+                group = project.layerTreeRoot().findLayer(layer).parent()
+                self.title = self.title or group.name()
+        if name and self.title:
+            group.setName(name)
 
     def release(self, wait_seconds: float = 0) -> None:
         """Cancel the run if it still goes on, and drop whatever was not loaded."""

@@ -27,6 +27,7 @@ MOST_VALUES = 2000
 
 
 class LayerInput(Input):
+    SELECTS = True  # whether it can use the selected features alone
     layer_changed = pyqtSignal()
     tables_changed = pyqtSignal()
 
@@ -85,6 +86,10 @@ class LayerInput(Input):
             return None
         return {"layer": self._watched.id(), "selected": self.selected.isChecked()}
 
+    def words(self) -> str:
+        name = "" if self._watched is None else self._watched.name()
+        return tr("{layer}, selection").format(layer=name) if self.selected.isChecked() else name
+
     def restore(self, state: Any) -> None:
         self.combo.setCurrentIndex(0)
         if state is None:
@@ -125,14 +130,14 @@ class LayerInput(Input):
     def _links(self, layer: QgsVectorLayer) -> list[tuple[Any, Any]]:
         signals = [layer.crsChanged]
         if _is_vector(layer):
-            signals += [layer.selectionChanged, layer.subsetStringChanged]
+            signals += [layer.selectionChanged, layer.subsetStringChanged, layer.updatedFields]
         return [(signal, self._follow_selection) for signal in signals]
 
     @pyqtSlot()
     def _follow_selection(self) -> None:
         # The tick outlives an emptied selection: using all features instead would be a guess.
         any_selected = _is_vector(self._watched) and self._watched.selectedFeatureCount() > 0
-        self.selected.setEnabled(any_selected or self.selected.isChecked())
+        self.selected.setVisible(self.SELECTS and (any_selected or self.selected.isChecked()))
         self.changed.emit()
 
     @pyqtSlot("QStringList")
@@ -156,8 +161,8 @@ class FieldInput(Input):
         self.source = parent
         self.combo.setAllowEmptyFieldName(True)
         self.hint.setStyleSheet("font-style: italic")
-        self.hint.setFixedWidth(parent.selected.sizeHint().width())
-        self._empty = empty
+        self._explains = bool(empty)
+        self.hint.setVisible(self._explains)
         self._held = self._lost = ""
         parent.layer_changed.connect(self._follow_layer)
         self.combo.fieldChanged.connect(self._follow_field)
@@ -193,7 +198,7 @@ class FieldInput(Input):
         self.restore(self.combo.currentField())
 
     def _follow_field(self) -> None:
-        self.hint.setText("" if self.value() else self._empty)
+        self.hint.setVisible(self._explains and not self.value())
         self.changed.emit()
 
 

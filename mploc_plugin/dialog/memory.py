@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from qgis.core import QgsProject
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QHBoxLayout, QPushButton, QWidget
@@ -12,22 +14,33 @@ from .form import NOTICE_STYLE, Form
 from .inputs import plain_label
 
 
-class ProjectMemory(QWidget):
-    """Shows, as a bar, only when the project holds inputs that cannot be read."""
+class UnreadableBar(QWidget):
+    """Shows only when the project holds something that cannot be read, and offers to replace it."""
 
-    project_changed = pyqtSignal()
-
-    def __init__(self, form: Form, parent: QWidget) -> None:
-        super().__init__(parent)
-        self.form = form
+    def __init__(self, replace: Callable[[], None]) -> None:
+        super().__init__()
         self.message, self.replace = plain_label(wrap=True), QPushButton(tr("Replace Them"))
         self.message.setStyleSheet(NOTICE_STYLE)
         self.replace.setAutoDefault(False)
-        self.replace.clicked.connect(self._replace)
+        self.replace.clicked.connect(lambda: replace())
         row = QHBoxLayout(self)
         row.setContentsMargins(0, 0, 0, 0)
         row.addWidget(self.message, 1)
         row.addWidget(self.replace)
+
+    def explain(self, reason: storage.Unreadable) -> None:
+        kept = tr("They are left as they are, so what you do here is not remembered.")
+        self.message.setText(f"{reason} {kept}")
+        self.show()
+
+
+class ProjectMemory(UnreadableBar):
+    project_changed = pyqtSignal()
+
+    def __init__(self, form: Form, parent: QWidget) -> None:
+        super().__init__(self._replace)
+        self.setParent(parent)
+        self.form = form
         project = QgsProject.instance()
         self._links = [
             (project.readProject, self.recall),
@@ -40,11 +53,11 @@ class ProjectMemory(QWidget):
 
     def recall(self) -> None:
         try:
-            inputs = storage.load(QgsProject.instance())
+            inputs = storage.INPUTS.load(QgsProject.instance())
             self.hide()
         except storage.Unreadable as reason:
             inputs = {}
-            self._explain(reason)
+            self.explain(reason)
         self.form.restore(inputs)
         self._stored = self.form.state()
         self.project_changed.emit()
@@ -54,22 +67,19 @@ class ProjectMemory(QWidget):
         state = self.form.state()
         if state != self._stored:
             try:
-                storage.save(QgsProject.instance(), state)
+                # Inputs that only a later release knows stay beside these.
+                kept = storage.INPUTS.load(QgsProject.instance())
+                storage.INPUTS.save(QgsProject.instance(), {**kept, **state})
                 self._stored = state
             except storage.Unreadable as reason:
-                self._explain(reason)
+                self.explain(reason)
 
     def detach(self) -> None:
         for signal, slot in self._links:
             signal.disconnect(slot)
         self._links = []
 
-    def _explain(self, reason: storage.Unreadable) -> None:
-        kept = tr("They are left as they are, so what you enter here is not remembered.")
-        self.message.setText(f"{reason} {kept}")
-        self.show()
-
     def _replace(self) -> None:
         self._stored = self.form.state()
-        storage.save(QgsProject.instance(), self._stored, replace=True)
+        storage.INPUTS.save(QgsProject.instance(), self._stored)
         self.hide()

@@ -3,29 +3,35 @@
 from __future__ import annotations
 
 import shutil
-import time
 import traceback
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from qgis.core import Qgis, QgsMessageLog, QgsProcessingAlgorithm, QgsProject
 from qgis.PyQt.QtCore import QUrl, pyqtSignal
 from qgis.PyQt.QtGui import QDesktopServices
-from qgis.PyQt.QtWidgets import QFileDialog, QMenu, QMessageBox, QProgressBar, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QFileDialog, QMessageBox, QProgressBar, QVBoxLayout, QWidget
 
-from ..algorithms.outcome import stores_title
-from ..display.wording import percent, plan_sentences, with_shares
+from ..display.wording import percent
 from ..i18n import tr
+from .figures import read_figures, sentences
 from .inputs import plain_label
 from .job import Job
 from .side_panel import Action, Notice
 
-MOST_REPORTS = 20
+
+class Answer(NamedTuple):
+    title: str
+    sentence: str
+    results: dict[str, Any]
+    figures: dict[str, Any]
+    warnings: list[str]
+    actions: list[Action]
 
 
-def _open(report: str) -> None:
+def open_file(report: str) -> None:
     QDesktopServices.openUrl(QUrl.fromLocalFile(report))
 
 
@@ -34,7 +40,7 @@ class Runner(QWidget):
 
     busy_changed = pyqtSignal()
     failed = pyqtSignal(str, str)  # the parameter at fault, if known, and the message
-    loaded = pyqtSignal(str)  # the result in a sentence
+    loaded = pyqtSignal(object)  # an Answer
 
     def __init__(self, news: Notice) -> None:
         super().__init__()
@@ -43,16 +49,17 @@ class Runner(QWidget):
         self.results: dict[str, Any] | None = None  # of the last run that was loaded
         self.offering = False  # the user has yet to keep or discard a stopped run's plan
         self.bar, self.status = QProgressBar(), plain_label(wrap=True)
-        self.reports = QMenu(tr("Open a Recent Report"), self)
-        self.reports.setEnabled(False)
+        self._name = ""
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
         column.addWidget(self.status)
         column.addWidget(self.bar)
         self.hide()
 
-    def start(self, algorithm: QgsProcessingAlgorithm, parameters: Mapping[str, Any]) -> None:
-        self.results = None
+    def start(
+        self, algorithm: QgsProcessingAlgorithm, parameters: Mapping[str, Any], name: str = ""
+    ) -> None:
+        self.results, self._name = None, name
         self.job = job = Job(algorithm, parameters)
         job.feedback.progressChanged.connect(self._show_progress)
         job.feedback.status_changed.connect(self._show_status)
@@ -146,7 +153,7 @@ class Runner(QWidget):
                     traceback.format_exc(), "mploc", Qgis.MessageLevel.Critical
                 )
                 message = tr(
-                    "The plan was found, but showing it failed: {reason}. See View > Panels > "
+                    "The run ended, but showing it failed: {reason}. See View > Panels > "
                     "Log Messages for the details."
                 )
                 self._fail(job, message.format(reason=f"{type(error).__name__}: {error}"))
@@ -156,62 +163,45 @@ class Runner(QWidget):
     def _fail(self, job: Job, message: str, parameter: str = "") -> None:
         self._release()
         report = (job.results or {}).get("REPORT")
-        actions: list[Action] = [(tr("Open Report"), partial(_open, report))] if report else []
+        actions: list[Action] = [(tr("Open Report"), partial(open_file, report))] if report else []
         self.news.say(tr("The run failed"), [message], job.feedback.warnings, actions)
         self.failed.emit(parameter, message)
 
     def _load(self, job: Job, results: dict[str, Any]) -> None:
-        job.load()
+        job.load(self._name)
         self.results = results
-        if "NOTES" in results:
-            self._show_check(job, results)
-            return
-        bound = results.get("UPPER_BOUND")
-        sentences = plan_sentences(
-            results["SHARE_BEFORE"],
-            results["SHARE"],
-            bound if isinstance(bound, float) else None,
-            results["STATUS"],
+        figures, actions = read_figures(job.algorithm, results), self._file_actions(results)
+        if "SHARE" in figures:
+            lines = sentences(figures)
+        else:
+            lines = [figures.get("SUMMARY") or tr("The model is fitted.")]
+        heading = tr("Data checked") if "NOTES" in figures else job.title
+        self.news.say(heading, lines, job.feedback.warnings, actions)
+        self.loaded.emit(
+            Answer(heading, lines[0], results, figures, job.feedback.warnings, actions)
         )
-        heading = stores_title(results["OPENED"])
-        report = results["REPORT"]
-        self._list_report(with_shares(heading, results["SHARE_BEFORE"], results["SHARE"]), report)
-        actions: list[Action] = [
-            (tr("Open Report"), partial(_open, report)),
-            (tr("Save Report…"), partial(self._save_report, report)),
-        ]
+
+    def _file_actions(self, results: Mapping[str, Any]) -> list[Action]:
+        actions: list[Action] = [(tr("Open Report"), partial(open_file, results["REPORT"]))]
         if sheets := results.get("SITE_SHEETS"):
-            actions.append((tr("Site Sheets"), partial(_open, sheets)))
-        where = tr(
-            "The results are at the top of the Layers panel. Layers that they redraw are unticked."
-        )
-        self.news.say(heading, [*sentences, where], job.feedback.warnings, actions)
-        self.loaded.emit(sentences[0])
+            actions.append((tr("Site Sheets"), partial(open_file, sheets)))
+        for name, label, kind in (
+            ("REPORT", tr("Save Report…"), tr("Web page (*.html)")),
+            ("WORKBOOK", tr("Save Workbook…"), tr("Excel workbook (*.xlsx)")),
+            ("MODEL", tr("Save Model…"), tr("mploc model (*.json)")),
+        ):
+            if results.get(name):
+                actions.append((label, partial(self._save, Path(results[name]), label, kind)))
+        return actions
 
-    def _show_check(self, job: Job, results: dict[str, Any]) -> None:
-        heading, report = tr("Data checked"), results["REPORT"]
-        self._list_report(heading, report)
-        actions: list[Action] = [(tr("Open Report"), partial(_open, report))]
-        self.news.say(heading, [results["SUMMARY"]], job.feedback.warnings, actions)
-        self.loaded.emit(results["SUMMARY"])
-
-    def _list_report(self, title: str, report: str) -> None:
-        """Keep a report within reach after the next run has replaced its buttons."""
-        self.reports.addAction(f"{time.strftime('%H:%M')}  {title}", partial(_open, report))
-        self.reports.setEnabled(True)
-        for action in self.reports.actions()[:-MOST_REPORTS]:
-            self.reports.removeAction(action)
-            action.deleteLater()
-
-    def _save_report(self, report: str) -> None:
-        start = Path(QgsProject.instance().homePath() or Path.home()) / "report.html"
-        target, _ = QFileDialog.getSaveFileName(
-            self.window(), tr("Save Report"), str(start), tr("Web page (*.html)")
-        )
+    def _save(self, file: Path, label: str, kind: str) -> None:
+        start = Path(QgsProject.instance().homePath() or Path.home()) / file.name.lower()
+        title = label.rstrip("…")
+        target, _ = QFileDialog.getSaveFileName(self.window(), title, str(start), kind)
         if target:
             try:
-                shutil.copyfile(report, target)
+                shutil.copyfile(file, target)
             except OSError as error:
-                message = tr("The report could not be saved there: {reason}")
+                message = tr("The file could not be saved there: {reason}")
                 reason = error.strerror or type(error).__name__
-                QMessageBox.warning(self.window(), tr("Save Report"), message.format(reason=reason))
+                QMessageBox.warning(self.window(), title, message.format(reason=reason))

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsProcessingAlgorithm
-
 from ..algorithms.segment_parameters import FURTHER, MOST_OUTSIDE
 from ..i18n import tr
 from .folded_rows import ROADS, TABLE
 from .form import Form
 from .inputs import Input, NumberInput
 from .layer_inputs import PLACES, FieldInput, LayerInput
-from .main_rows import choice
+from .market_rows import choice
 
 
-def add_segments(form: Form, algorithm: QgsProcessingAlgorithm) -> None:
-    form.section(tr("More demand, and spending elsewhere"), folded=True)
+def add_segments(form: Form) -> None:
     unit, most = tr("% of buying power, today"), 100 * MOST_OUTSIDE
     form.add(
         "OUTSIDE_SHARE",
@@ -26,10 +23,10 @@ def add_segments(form: Form, algorithm: QgsProcessingAlgorithm) -> None:
         ),
     )
     for number in FURTHER:
-        _add_segment(form, algorithm, number)
+        _add_segment(form, number)
 
 
-def _add_segment(form: Form, algorithm: QgsProcessingAlgorithm, number: int) -> None:
+def _add_segment(form: Form, number: int) -> None:
     key = f"DEMAND_{number}"
     layer = LayerInput(PLACES, tr("None"))
 
@@ -41,7 +38,7 @@ def _add_segment(form: Form, algorithm: QgsProcessingAlgorithm, number: int) -> 
         return layer.layer() is not None
 
     def add(name: str, label: str, entry: Input, travel: int | None = None) -> None:
-        help = algorithm.parameterDefinition(f"{name}_{number}").help()
+        help = form.definition(f"{name}_{number}").help()
         form.add(
             f"{name}_{number}",
             label,
@@ -51,13 +48,13 @@ def _add_segment(form: Form, algorithm: QgsProcessingAlgorithm, number: int) -> 
         )
 
     title = tr("Segment {number}").format(number=number)
-    form.add(key, title, layer, algorithm.parameterDefinition(key).help(), offered)
+    form.add(key, title, layer, form.definition(key).help(), offered)
     add("DEMAND_WEIGHT", tr("Its buying power"), FieldInput(layer, tr("none: all count alike")))
     weight = NumberInput(tr("times the first demand's"), 0, 1e12, 1, decimals=4, step=0.1)
     add("DEMAND_FACTOR", tr("Each unit spends"), weight)
-    add("DECAY", tr("Its decay"), choice(algorithm, f"DECAY_{number}"))
+    add("DECAY", tr("Its decay"), choice(form, f"DECAY_{number}"))
     unit = tr("if exponential, per km or minute")
     strength = NumberInput(unit, 0, 1000, decimals=5, step=0.1, empty=tr("as the first"))
     add("LAMBDA", tr("Its strength λ"), strength)
-    add("TRAVEL_MODE", tr("It travels"), choice(algorithm, f"TRAVEL_MODE_{number}"), ROADS)
+    add("TRAVEL_MODE", tr("It travels"), choice(form, f"TRAVEL_MODE_{number}"), ROADS)
     add("DEMAND_ID", tr("Its id"), FieldInput(layer), TABLE)

@@ -1,15 +1,16 @@
-"""The folded rows that ask for more about single stores."""
+"""The folded rows that ask for more results: about single stores, and about the plan."""
 
 from __future__ import annotations
 
-from qgis.core import QgsProcessing, QgsProcessingAlgorithm
+from qgis.core import QgsProcessing
 
 from ..algorithms.zone_parameters import LEVELS, ZONE_LAYERS
 from ..i18n import tr
+from .data_inputs import OptionInput
 from .form import Form
 from .inputs import FlagInput, NumberInput
 from .layer_inputs import ExpressionInput
-from .main_rows import choice
+from .market_rows import choice
 
 
 class OutputInput(FlagInput):
@@ -22,15 +23,7 @@ class OutputInput(FlagInput):
         return self.box.isChecked()
 
 
-class FilterInput(ExpressionInput):
-    """An expression that may be left empty."""
-
-    def problem(self) -> str:
-        return ""
-
-
-def add_zones(form: Form, algorithm: QgsProcessingAlgorithm) -> None:
-    form.section(tr("Stores' customers"), folded=True)
+def add_zones(form: Form) -> None:
     form.add(
         "SITE_SHEETS",
         tr("Site sheets"),
@@ -62,14 +55,14 @@ def add_zones(form: Form, algorithm: QgsProcessingAlgorithm) -> None:
     form.add(
         "ZONE_STORES",
         tr("For"),
-        choice(algorithm, "ZONE_STORES"),
+        choice(form, "ZONE_STORES"),
         tr("The stores whose customers are drawn."),
         drawn,
     )
     form.add(
         "ZONE_FILTER",
         tr("Also for"),
-        FilterInput(form["COMPETITORS"]),
+        ExpressionInput(form["COMPETITORS"], required=False),
         tr("True for further stores, own or rival, for example: \"name\" = 'High Street'"),
         drawn,
     )
@@ -88,3 +81,28 @@ def add_zones(form: Form, algorithm: QgsProcessingAlgorithm) -> None:
         tr("The largest flows are drawn."),
         form["FLOW_LINES"].state,
     )
+
+
+def add_comparisons(form: Form) -> None:
+    """Each of these solves the problem again."""
+    for key, label, text, help in (
+        (
+            "COMPARE_CHOICES",
+            tr("Other rules"),
+            tr("Compare the ways in which people choose"),
+            tr("Finds each rule's best plan and values it under the others, in the report."),
+        ),
+        (
+            "CURVE",
+            tr("Other budgets"),
+            tr("Chart profit against the budget"),
+            tr("Plans for several budgets, to show what more or less money would earn."),
+        ),
+        (
+            "LIMIT_COSTS",
+            tr("Limits"),
+            tr("Say what each limit costs"),
+            tr("Plans without each limit in turn, to show how much profit it takes."),
+        ),
+    ):
+        form.add(key, label, OptionInput(text), help)

@@ -28,6 +28,7 @@ def new_york(shared):
             "COMPETITORS": {"layer": "food stores"},
             "COMPETITOR_WEIGHT": "weight",
             "STORE_NAME": "brand",
+            "OWN_WAY": 0,
             "OWN_VALUE": {"field": "brand", "value": "Key Food"},
             "CLUSTERS": {"layer": "big boxes"},
             "CLUSTER_WEIGHT": "weight",
@@ -56,5 +57,6 @@ def test_new_york_from_the_zip_to_styled_layers(shared, tmp_path):
     assert seen["tools"]["locate"]["SHARE"] == pytest.approx(seen["results"]["SHARE"])
     assert seen["tools"]["opportunity"]["BEST_GAIN"] > 0
     assert "numba" not in seen["news"]
+    assert seen["size"][0] <= 1366 and seen["size"][1] <= 700
     assert seen["warnings"] == []
     assert not seen["left_behind"]

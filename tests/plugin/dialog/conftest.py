@@ -7,8 +7,8 @@ from dialog_user import PATIENCE, User, settle
 from qgis.core import QgsApplication, QgsProject, QgsVectorLayer
 
 from mploc_plugin import core
-from mploc_plugin.dialog.window import LocateDialog
-from scripts.town import write_town
+from mploc_plugin.dialog.window import MplocDialog
+from mploc_plugin.town import write_town
 
 
 @pytest.fixture(scope="session")
@@ -33,7 +33,7 @@ def open_dialog(qtbot, qgis_iface, qgis_processing, provider, town):
     opened = []
 
     def open_one():
-        opened.append(LocateDialog(qgis_iface))
+        opened.append(MplocDialog(qgis_iface))
         opened[-1].show()
         return User(opened[-1], qtbot)
 

@@ -3,7 +3,7 @@
 from qgis.core import QgsApplication, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import QCoreApplication, QEvent, Qt
 
-from scripts.town import OWN_BRAND
+from mploc_plugin.town import OWN_BRAND
 
 PATIENCE = 180_000  # milliseconds; a first run compiles
 
@@ -35,8 +35,20 @@ class User:
     def describe(self, town):
         self.pick(DEMAND=town["demand"], DEMAND_WEIGHT="people", COMPETITORS=town["stores"])
         self.pick(COMPETITOR_WEIGHT="size_m2", STORE_NAME="name", COUNT=2, EFFORT="Quick")
+        self.pick(OWN_WAY="Those with a value in a field")
         self.form["OWN_VALUE"].field.setField("brand")
         self.form["OWN_VALUE"].values.setCurrentText(OWN_BRAND)
+
+    def ask(self, title):
+        tabs = self.dialog.tabs
+        index = next(i for i in range(tabs.count()) if tabs.tabText(i).startswith(title))
+        self.qtbot.mouseClick(tabs, Qt.MouseButton.LeftButton, pos=tabs.tabRect(index).center())
+
+    def unfold(self, key):
+        self.form.rows[key].group.setCollapsed(False)
+
+    def shown(self):
+        return [key for key, row in self.form.rows.items() if row.input.isVisible()]
 
     def click(self, button):
         if isinstance(button, str):

@@ -17,6 +17,7 @@ def add(source, name):
 
 
 def tick(user, key, *labels):
+    user.unfold(key)
     combo = user.form[key].combo
     assert combo.isVisible()
     for label in labels:
@@ -80,7 +81,7 @@ def test_a_raster(open_dialog, town, tmp_path):
     assert user.run(), user.problems()
     assert "800 in all" in user.news()
     assert f"DEMAND_RASTER={path}" in commands.shell_command(
-        user.dialog.algorithm, user.form.parameters()
+        user.form.algorithm, user.form.parameters()
     )
 
 
@@ -95,6 +96,7 @@ def baltimore(open_dialog, shared):
     )
     tick(user, "MORE_COMPETITORS", "multipolygons")
     tick(user, "SHOP_KINDS", "supermarket (9)", "convenience (26)")
+    user.pick(OWN_WAY="Those with a value in a field")
     user.form["OWN_VALUE"].field.setField("name")
     user.form["OWN_VALUE"].values.setCurrentText("Royal Farms")
     return user
@@ -111,7 +113,7 @@ def test_an_untouched_extract_and_a_national_table(baltimore, open_dialog, share
 
     parameters = baltimore.form.parameters()
     assert open_dialog().form.parameters() == parameters
-    words = shlex.split(commands.shell_command(baltimore.dialog.algorithm, parameters, False))
+    words = shlex.split(commands.shell_command(baltimore.form.algorithm, parameters, False))
     assert any(w.startswith("MORE_COMPETITORS=") and w.endswith("=multipolygons") for w in words)
 
 

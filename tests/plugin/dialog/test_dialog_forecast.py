@@ -39,11 +39,11 @@ def new_sales():
 def test_a_calibration_to_sales_comes_into_use_and_can_be_undone(user, calibrate):
     assert user.run()
     plain, before = new_sales(), user.form.parameters()
-    user.dialog.tools.take_calibration(True, calibrate(40))
+    user.dialog.handback.take(calibrate(40))
     assert user.form["PROJECT_MODEL"].state() == IN_PROJECT and "R²" in user.news()
-    assert not user.form["LAMBDA"].isVisible() and "DECAY" not in user.form.parameters()
+    assert not user.form.rows["LAMBDA"].in_use() and "DECAY" not in user.form.parameters()
     first = project_text(QgsProject.instance())
-    user.dialog.tools.take_calibration(True, calibrate(7))
+    user.dialog.handback.take(calibrate(7))
     user.click("Undo")
     assert project_text(QgsProject.instance()) == first
     user.form["DRAWS"].restore(2)
@@ -55,7 +55,7 @@ def test_a_calibration_to_sales_comes_into_use_and_can_be_undone(user, calibrate
 
 def test_a_model_file_is_checked(user, calibrate):
     results = calibrate(40, KEEP_MODEL=False, MODEL="TEMPORARY_OUTPUT")
-    user.dialog.tools.take_calibration(True, results)
+    user.dialog.handback.take(results)
     assert user.form["PROJECT_MODEL"].state() == IN_FILE and user.dialog.check()
     Path(results["MODEL"]).write_text("{")
     assert not user.dialog.check(reveal=True) and "damaged" in user.problems()["MODEL"]

@@ -10,18 +10,12 @@ from mploc_plugin.core import Market, Points, evaluate
 from mploc_plugin.dialog.inputs import NumberInput
 
 
-def test_the_form_reaches_every_input_of_the_algorithm(user):
-    definitions = user.dialog.algorithm.parameterDefinitions()
-    always_written = {"OUTPUT", "STORES", "TRADE_AREAS", "REPORT"}
-    inputs = {definition.name() for definition in definitions} - always_written
-    assert {row.parameter for row in user.form.rows.values()} - {""} == inputs
-
-
 def test_every_number_has_a_unit_and_every_input_has_help(user):
     for row in user.form.rows.values():
         assert len(row.help) > 20
         assert not isinstance(row.input, NumberInput) or row.input.unit.text()
     user.dialog.activateWindow()
+    user.unfold("EFFORT")
     user.form["EFFORT"].setFocus()
     user.wait(lambda: "How long to search" in user.dialog.side.help.text.toPlainText())
 
@@ -36,7 +30,9 @@ def test_an_empty_form_is_calm_until_run_is_pressed(open_dialog):
 
 
 def test_problems_come_and_go_as_the_user_types(user, town):
-    user.pick(MULTIPURPOSE=40)
+    user.unfold("MULTIPURPOSE")
+    user.form["MULTIPURPOSE"].restore(0.4)
+    assert user.run() is None
     user.wait(lambda: "need a layer of clusters" in user.problems().get("CLUSTERS", ""))
     user.pick(CLUSTERS=town["clusters"])
     user.wait(lambda: not user.problems())
@@ -94,7 +90,7 @@ def test_any_value_can_mark_the_own_stores(user, make_layer, own, other):
 
 def test_an_emptied_selection_is_a_problem_not_the_whole_layer(user, town):
     tick = user.form["DEMAND"].selected
-    assert not tick.isEnabled()
+    assert not tick.isVisible()
     town["demand"].selectByExpression("people > 100")
     tick.click()
     assert user.run()

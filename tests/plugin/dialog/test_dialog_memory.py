@@ -60,7 +60,8 @@ def test_version_1_opens_with_its_meaning(open_dialog, town):
         "METHOD": 0,
         "SEED": 11,
     }
-    assert user.form["SEED"].isVisible()  # a setting in use is not left folded away
+    assert "Effort" in user.form.rows["SEED"].group.title()  # it names what it folds away
+    assert user.dialog.question() == "locate"
 
 
 def test_inputs_travel_with_the_project_file(user, tmp_path):
@@ -122,7 +123,7 @@ def test_what_cannot_be_restored_is_said_beside_its_input(open_dialog, town):
     store(json.dumps(sample))
     QgsProject.instance().removeMapLayer(town["obstacles"])
     user = open_dialog()
-    user.dialog.check()
+    user.dialog.check(reveal=True)
     assert set(user.problems()) == {"DEMAND_WEIGHT", "SEED", "EFFORT", "OWN_VALUE", "EXCLUDE"}
     assert "gone" in user.problems()["DEMAND_WEIGHT"]
     user.pick(DEMAND_WEIGHT="people")

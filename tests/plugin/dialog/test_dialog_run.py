@@ -55,7 +55,6 @@ def test_a_second_run_leaves_the_first_and_its_report(user, tmp_path, monkeypatc
     second = user.run()
     assert [g.findLayers()[0].layer().featureCount() for g in result_groups()] == [1, 2]
     assert "2 new stores" in Path(first["REPORT"]).read_text(encoding="utf-8")
-    assert len(user.dialog.runner.reports.actions()) == 2
     copy = tmp_path / "plan.html"
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(copy), ""))
     user.click("Save Report…")
@@ -172,7 +171,7 @@ def test_a_workers_exception_reaches_the_user(user, monkeypatch):
     assert "in a <worker>" in user.news()
 
 
-@pytest.mark.parametrize("step", ["display.groups.style", "dialog.runner.plan_sentences"])
+@pytest.mark.parametrize("step", ["display.groups.style", "dialog.runner.sentences"])
 def test_an_exception_while_loading_ends_the_run_and_says_why(user, town, monkeypatch, step):
     def fail(*_, **__):
         raise ValueError("no <style>")
@@ -217,8 +216,7 @@ def test_unloading_the_plugin_ends_its_run(qtbot, qgis_iface, qgis_processing, t
     assert QgsProject.instance().count() == len(town)
 
 
-def test_many_runs_in_a_row_leave_nothing_behind(user, monkeypatch):
-    monkeypatch.setattr("mploc_plugin.dialog.runner.MOST_REPORTS", 2)
+def test_many_runs_in_a_row_leave_nothing_behind(user):
     user.pick(COUNT=1)
 
     def remains_after(runs):

@@ -1,4 +1,4 @@
-"""The More Tools menu: copied commands, the other algorithms, and calibrated values."""
+"""The More Tools menu: copied commands, the further algorithms, and calibrated values."""
 
 import json
 import os
@@ -55,7 +55,7 @@ def open_tool(user, monkeypatch):
 
 def run_tool(user, dialog, **parameters):
     dialog.setParameters(parameters)
-    with user.qtbot.waitSignal(dialog.algorithmFinished, timeout=180_000) as finished:
+    with user.qtbot.waitSignal(form.algorithmFinished, timeout=180_000) as finished:
         dialog.runButton().click()
     succeeded, results = finished.args
     assert succeeded
@@ -104,7 +104,7 @@ def test_the_shell_command_repeats_the_run(user, town, tmp_path):
 
 
 def test_the_windows_command_guards_pipes_and_quotes(user):
-    command = shell_command(user.dialog.algorithm, user.form.parameters(), windows=True)
+    command = shell_command(user.form.algorithm, user.form.parameters(), windows=True)
     assert '.gpkg|layername=demand" DEMAND_WEIGHT=people ' in command
     assert '"OWN_STORES=""brand"" = \'Acorn\'"' in command
 
@@ -137,17 +137,15 @@ def test_each_tool_opens_with_the_dialogs_market(user, town, open_tool, name):
     for key in ("DEMAND", "DEMAND_WEIGHT", "COMPETITORS", "COMPETITOR_WEIGHT", "OWN_STORES"):
         assert given[key] == user.form.parameters()[key]
     assert given["CHAIN"] is None
-    if name not in ("calibrate", "backtest"):
+    if name != "backtest":
         assert (given["DECAY"], given["LAMBDA"], given["MULTIPURPOSE"]) == (1, 0.35, 0.3)
 
 
 @pytest.mark.parametrize(
     "name, layers",
     [
-        ("evaluate", ["Stores", "Trade areas"]),
         ("opportunity", ["Net gain from one more store"]),
         ("sweep", ["Sites by p and π"]),
-        ("restructure", ["Cost of closing", "Stores", "Trade areas"]),
     ],
 )
 def test_each_tool_runs_as_it_opens_and_gives_styled_layers(user, open_tool, name, layers):
@@ -157,13 +155,13 @@ def test_each_tool_runs_as_it_opens_and_gives_styled_layers(user, open_tool, nam
 
 
 def test_a_tool_can_be_closed_while_it_runs(user, open_tool):
-    dialog = open_tool("evaluate")
+    dialog = open_tool("opportunity")
     dialog.runButton().click()
     dialog.close()
     del dialog
     settle()
     user.wait(lambda: bool(result_groups()))
-    assert len(result_groups()[0].findLayers()) == 2
+    assert len(result_groups()[0].findLayers()) == 1
 
 
 def test_stores_come_back_above_an_opportunity_map(user, town, open_tool):
@@ -179,30 +177,12 @@ def test_stores_come_back_above_an_opportunity_map(user, town, open_tool):
     assert "demand" not in drawn
 
 
-def test_calibrated_values_come_back_and_can_be_undone(user, open_tool, make_layer):
-    costs, sizes = [1, 2, 4, 3, 1, 2, 2, 5, 1], [100, 400, 900] * 3
-    pulls = [size**0.8 / cost**1.5 for size, cost in zip(sizes, costs)]
-    flows = make_layer(
-        None, kind="None", home=list("aaabbbccc"), shop=list("xyz") * 3, cost=costs, size=sizes,
-        visits=[1000 * pull for pull in pulls],
-    )  # fmt: skip
-    fields = {"FROM": "home", "TO": "shop", "COUNT": "visits", "COST": "cost", "SIZE": "size"}
-    QgsProject.instance().addMapLayer(flows)
-    before = user.form.parameters()
-    dialog = open_tool("calibrate")
-    run_tool(user, dialog, VISITS=flows.id(), **{f"VISIT_{k}": v for k, v in fields.items()})
-    assert user.form.parameters()["LAMBDA"] == pytest.approx(1.5, abs=1e-4)
-    assert user.form.parameters()["SIZE_EXPONENT"] == pytest.approx(0.8, abs=1e-4)
-    user.click("Undo")
-    assert user.form.parameters() == before
-
-
 @pytest.mark.parametrize(
     "identified, unit, doubt", [(False, "km", "do not settle"), (True, "minute", "must be per km")]
 )
 def test_doubtful_values_wait_to_be_asked_for(user, identified, unit, doubt):
     fit = {"DECAY": 1, "LAMBDA": 0.2, "MULTIPURPOSE": None}
-    user.dialog.tools.take_calibration(True, {**fit, "IDENTIFIED": identified, "LAMBDA_UNIT": unit})
+    user.dialog.handback.take({**fit, "IDENTIFIED": identified, "LAMBDA_UNIT": unit})
     assert doubt in user.news() and "LAMBDA" not in user.form.parameters()
     user.click("Use These Values")
     assert (user.form.parameters()["DECAY"], user.form.parameters()["LAMBDA"]) == (1, 0.2)
@@ -211,5 +191,6 @@ def test_doubtful_values_wait_to_be_asked_for(user, identified, unit, doubt):
 def test_the_model_file_in_use_is_not_offered_for_overwriting(user, open_tool, tmp_path):
     user.pick(PROJECT_MODEL="From a file")
     user.form["MODEL"].restore(str(tmp_path / "ours.json"))
-    assert "ours.json" in open_tool("evaluate").createProcessingParameters()["MODEL"]
-    assert "ours.json" not in str(open_tool("calibrate").createProcessingParameters())
+    user.ask("How well")
+    assert "MODEL" not in user.form.parameters()
+    assert "ours.json" in open_tool("sweep").createProcessingParameters()["MODEL"]

@@ -27,13 +27,13 @@ def test_ticked_outputs_arrive_styled_and_are_remembered(user):
     state = user.form.state()
     user.form.restore(state)
     assert user.form.state() == state and state["FLOW_LINES"] is True
-    command = shell_command(user.dialog.algorithm, user.form.parameters(), windows=False)
+    command = shell_command(user.form.algorithm, user.form.parameters(), windows=False)
     assert "FLOW_LINES=flow_lines.gpkg" in command
 
 
 def test_a_button_opens_the_site_sheets(user, monkeypatch):
     opened = []
-    monkeypatch.setattr(runner, "_open", opened.append)
+    monkeypatch.setattr(runner, "open_file", opened.append)
     user.form["SITE_SHEETS"].box.setChecked(True)
     assert user.run()
     user.click("Site Sheets")

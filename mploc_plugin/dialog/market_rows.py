@@ -1,28 +1,25 @@
-"""The rows that show at once: the market, the new stores and how people shop."""
+"""The rows for the market, which all questions share, and for how its people shop."""
 
 from __future__ import annotations
 
-from qgis.core import QgsProcessingAlgorithm
-
-from ..core.runtime.limits import MAX_NEW_STORES
 from ..i18n import tr
+from ..reading.shapes import POINT
 from . import data_rows
 from .form import Form
-from .inputs import ChoiceInput, FlagInput, NumberInput
+from .inputs import ChoiceInput, NumberInput, OptionalChoiceInput
 from .layer_inputs import PLACES, ExpressionInput, FieldInput, FieldValueInput, LayerInput
 
 OWN_BY_VALUE, OWN_BY_EXPRESSION, OWN_LAYER, OWN_NONE = range(4)
-GOAL_COUNT, GOAL_SHARE = range(2)
+GRAVITY = 0
 
 
-def choice(algorithm: QgsProcessingAlgorithm, name: str) -> ChoiceInput:
-    """The options and the default of one of the algorithm's own parameters."""
-    definition = algorithm.parameterDefinition(name)
+def choice(form: Form, name: str) -> ChoiceInput:
+    """The options and the default of a parameter."""
+    definition = form.definition(name)
     return ChoiceInput(definition.options(), int(definition.defaultValue() or 0))
 
 
 def add_market(form: Form) -> None:
-    form.section(tr("Market"))
     demand = form.add(
         "DEMAND",
         tr("Demand"),
@@ -46,7 +43,7 @@ def add_market(form: Form) -> None:
         LayerInput(PLACES, tr("Choose a layer")),
         tr("Your competitors' stores. The layer may hold your own as well: say which, below."),
     )
-    data_rows.add_more_stores(form, stores)
+    data_rows.add_shop_kinds(form, stores)
     size_help = tr(
         "A field that measures how attractive a store is, usually its floor area. "
         "A store twice the size pulls twice as hard."
@@ -62,22 +59,6 @@ def add_market(form: Form) -> None:
         stores.layer,
     )
     _add_own_stores(form, stores, size_help, all_alike)
-    clusters = form.add(
-        "CLUSTERS",
-        tr("Clusters"),
-        LayerInput(PLACES, tr("None")),
-        tr(
-            "Places that people visit on the same trip as a store: malls, high streets, stations. "
-            "They count once “Multipurpose trips” is above 0."
-        ),
-    )
-    form.add(
-        "CLUSTER_WEIGHT",
-        tr("Cluster size"),
-        FieldInput(clusters, all_alike),
-        tr("A field that measures how many trips a cluster draws, such as its number of shops."),
-        clusters.layer,
-    )
 
 
 def _add_own_stores(form: Form, stores: LayerInput, size_help: str, all_alike: str) -> None:
@@ -90,13 +71,14 @@ def _add_own_stores(form: Form, stores: LayerInput, size_help: str, all_alike: s
     way = form.add(
         "OWN_WAY",
         tr("Your own stores"),
-        ChoiceInput(ways),
+        ChoiceInput(ways, OWN_NONE),
         tr(
             "The chain's existing stores. What a new store takes from them is no gain, "
             "so the plan avoids it."
         ),
         stores.layer,
         parameter="",
+        needs="OWN_STORES",
     )
     form.add(
         "OWN_VALUE",
@@ -129,66 +111,31 @@ def _add_own_stores(form: Form, stores: LayerInput, size_help: str, all_alike: s
     )
 
 
-def add_new_stores(form: Form, algorithm: QgsProcessingAlgorithm) -> None:
-    form.section(tr("New stores"))
-    goal = form.add(
-        "GOAL",
-        tr("Goal"),
-        ChoiceInput([tr("The largest share"), tr("A target share, with the fewest stores")]),
-        tr("Place a given number of stores as well as possible, or find how many a share needs."),
-        parameter="",
-    )
+def add_behaviour(form: Form) -> None:
+    rules = [
+        tr("Any store, the large and near most"),
+        tr("The nearest store"),
+        tr("Any within reach"),
+    ]
     form.add(
-        "COUNT",
-        tr("Open"),
-        NumberInput(tr("stores"), 1, MAX_NEW_STORES, 3),
-        tr("How many stores to open. They are placed together, each allowing for the others."),
-        lambda: goal.value() == GOAL_COUNT,
-    )
-    form.add(
-        "TARGET_SHARE",
-        tr("Target"),
-        NumberInput(tr("% of the market"), 0.01, 99.99, 0.5, decimals=2, percent=True),
-        tr("The share that the whole chain, existing stores included, should reach."),
-        lambda: goal.value() == GOAL_SHARE,
-    )
-    form.add(
-        "MOST_STORES",
-        tr("Open at most"),
-        NumberInput(tr("stores"), 1, MAX_NEW_STORES, 20),
-        tr("If this many cannot reach the target, you get the most that they can reach."),
-        lambda: goal.value() == GOAL_SHARE,
-        parameter="COUNT",
-    )
-    form.add(
-        "ATTRACTIVENESS",
-        tr("Size of each"),
-        NumberInput(tr("in the unit of store size"), 0, 1e12, decimals=3, empty=tr("typical")),
-        tr("“Typical” is the median size of your own stores or, without any, of the competitors."),
-    )
-    form.add(
-        "EFFORT",
-        tr("Effort"),
-        choice(algorithm, "EFFORT"),
-        tr("How long to search. Quick suits trying ideas, thorough the plan that you present."),
-    )
-    form.add(
-        "PROVE",
-        tr("Proof"),
-        FlagInput(tr("Prove how good the plan is")),
+        "CHOICE",
+        tr("People choose"),
+        OptionalChoiceInput(rules),
         tr(
-            "Also works out a share that no plan can exceed, so you know how much a better one "
-            "could add at most. It takes longer: a time limit, under Advanced, sets how long."
+            "Shoppers spread their trips (the gravity model). Users of pharmacies or parcel "
+            "lockers may simply take the nearest, or any that is within reach."
         ),
     )
-
-
-def add_behaviour(form: Form, algorithm: QgsProcessingAlgorithm) -> None:
-    form.section(tr("How people shop"))
+    form.add(
+        "REACH",
+        tr("Reach"),
+        NumberInput(tr("km"), 0, 1e6, decimals=3, empty=tr("no limit")),
+        tr("Nobody travels further than this, one way. With it, a market needs no stores."),
+    )
     form.add(
         "DECAY",
         tr("Distance decay"),
-        choice(algorithm, "DECAY"),
+        choice(form, "DECAY"),
         tr(
             "How a store's pull fades with distance. Power decay is the classic Huff model. "
             "Exponential decay fades gently nearby and leaves almost nothing far away."
@@ -201,8 +148,24 @@ def add_behaviour(form: Form, algorithm: QgsProcessingAlgorithm) -> None:
         tr(
             "The higher it is, the less far people go: see the plot. An exponential λ applies to "
             "the round trip, so halve a one-way value from another tool. "
-            "More Tools > Calibrate fits it to your own data."
+            "“How well the model fits” finds it from your own data."
         ),
+    )
+    clusters = form.add(
+        "CLUSTERS",
+        tr("Clusters"),
+        LayerInput(PLACES, tr("None")),
+        tr(
+            "Places that people visit on the same trip as a store: malls, high streets, stations. "
+            "They count once “Multipurpose trips” is above 0."
+        ),
+    )
+    form.add(
+        "CLUSTER_WEIGHT",
+        tr("Cluster size"),
+        FieldInput(clusters, tr("none: all the same size")),
+        tr("A field that measures how many trips a cluster draws, such as its number of shops."),
+        clusters.layer,
     )
     form.add(
         "MULTIPURPOSE",
@@ -212,4 +175,16 @@ def add_behaviour(form: Form, algorithm: QgsProcessingAlgorithm) -> None:
             "The part of all trips that go from home to a store, on to a cluster, and home again. "
             "The more there are, the better a site near a cluster does."
         ),
+        lambda: clusters.layer() is not None or bool(form["MULTIPURPOSE"].value()),
     )
+
+
+def give_hints(form: Form) -> None:
+    """Advice beside inputs that are allowed, but probably not meant."""
+    idle = form.layer("CLUSTERS") is not None and form["MULTIPURPOSE"].value() == 0
+    form.rows["MULTIPURPOSE"].hint = tr("At 0, the clusters make no difference.") if idle else ""
+    more = tr("Many shops are mapped as buildings: tick those under More data > More stores.")
+    stores = form["COMPETITORS"].layer()
+    points_only = stores is not None and stores.geometryType() == POINT
+    alone = points_only and not form["MORE_COMPETITORS"].value()
+    form.rows["SHOP_KINDS"].hint = more if alone else ""

@@ -1,0 +1,136 @@
+"""Each question, from an empty project to its answer."""
+
+import pytest
+from dialog_user import result_groups, settle
+from qgis.core import QgsProject
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtWidgets import QApplication, QToolButton
+
+from mploc_plugin.dialog.job import usual_outputs
+from mploc_plugin.town import CANDIDATES, SURVEY
+
+
+@pytest.fixture
+def newcomer(open_dialog):
+    """With no data, who has pressed the button."""
+    QgsProject.instance().clear()
+    user = open_dialog()
+    user.click(user.dialog.side.town_button)
+    user.pick(EFFORT="Quick")
+    return user
+
+
+def test_each_question_reaches_every_input_of_its_algorithm(user):
+    rows = {row.parameter for row in user.form.rows.values()} - {""}
+    taken = set()
+    for algorithm in user.form.algorithms.values():
+        taken |= {d.name() for d in algorithm.parameterDefinitions()} - {*usual_outputs(algorithm)}
+    assert rows == taken
+
+
+def test_the_first_plan_takes_two_layers_and_one_click(open_dialog, town):
+    user = open_dialog()
+    assert user.shown() == ["DEMAND", "COMPETITORS", "GOAL", "COUNT", "ATTRACTIVENESS", "PROVE"]
+    user.pick(DEMAND=town["demand"], COMPETITORS=town["stores"])
+    assert user.run()["OPENED"] == 3
+    assert "The new stores capture" in user.news()
+
+
+@pytest.mark.parametrize(
+    "question, rows",
+    [
+        ("What sites", ["SITES", "ATTRACTIVENESS"]),
+        ("What to close", ["CLOSE", "OPEN_COUNT", "LOCKED"]),
+        ("How well", ["FIT_TO"]),
+    ],
+)
+def test_a_question_shows_only_its_own_rows(open_dialog, question, rows):
+    user = open_dialog()
+    user.ask(question)
+    assert [key for key in user.shown() if key != "PROVE"] == ["DEMAND", "COMPETITORS", *rows]
+    assert all(map(user.form.takes, user.form.parameters()))
+
+
+def test_the_town_loads_once_and_the_earlier_inputs_can_come_back(user):
+    before = user.form.parameters()
+    user.dialog.load_town()
+    count = QgsProject.instance().count()
+    user.click("Undo")
+    assert user.form.parameters() == before
+    user.dialog.load_town()
+    assert QgsProject.instance().count() == count
+    assert user.form["DEMAND"].layer().source().endswith("synthetic_town.gpkg|layername=demand")
+
+
+def test_what_sites_would_sell(newcomer):
+    newcomer.ask("What sites")
+    results = newcomer.run()
+    assert results["SHARE"] > results["SHARE_BEFORE"] == pytest.approx(0.367, abs=5e-4)
+    sites = QgsProject.instance().mapLayer(results["NEW_SITES"])
+    assert sites.featureCount() == len(CANDIDATES)
+    for site in sites.getFeatures():
+        assert f"{site['name']}: {site['sales']:,.0f}" in newcomer.news()
+
+
+def test_what_to_close(newcomer):
+    newcomer.ask("What to close")
+    ranking = QgsProject.instance().mapLayer(newcomer.run()["RANKING"])
+    cheapest = min(ranking.getFeatures(), key=lambda store: store["net_loss"])["store"]
+    assert f"Close: {cheapest}." in newcomer.news() and "share falls" in newcomer.news()
+    newcomer.form["LOCKED"].restore(f"name = '{cheapest}'")
+    newcomer.pick(OPEN_COUNT=1)
+    assert newcomer.run() and f"Close: {cheapest}." not in newcomer.news()
+    assert result_groups()[0].name().startswith("Close 1, open 1")
+
+
+def test_the_fit_finds_the_towns_own_values_and_the_plan_uses_them(newcomer):
+    before = newcomer.form.parameters()
+    newcomer.ask("How well")
+    assert newcomer.run() and "left out of the fit" in newcomer.news()
+    newcomer.ask("Where to open")
+    used = newcomer.form.parameters()
+    assert (used["DECAY"], used["LAMBDA"]) == (1, pytest.approx(SURVEY["lam"], abs=0.05))
+    newcomer.click("Undo")
+    assert newcomer.form.parameters() == before
+
+
+def test_visits_with_their_own_costs_need_no_market(open_dialog, make_layer):
+    costs, sizes = [1, 2, 4, 3, 1, 2, 2, 5, 1], [100, 400, 900] * 3
+    visits = [1000 * size**0.8 / cost**1.5 for size, cost in zip(sizes, costs)]
+    columns = {"FROM": list("aaabbbccc"), "TO": list("xyz") * 3, "COUNT": visits}
+    flows = make_layer(None, kind="None", COST=costs, SIZE=sizes, **columns)
+    user = open_dialog()
+    user.ask("How well")
+    user.pick(FIT_TO="Visits with their own travel costs")
+    user.pick(VISITS=QgsProject.instance().addMapLayer(flows))
+    user.pick(**{f"VISIT_{name}": name for name in flows.fields().names()})
+    assert "DEMAND" not in user.shown() and user.run()
+    assert user.form["LAMBDA"].value() == pytest.approx(1.5, abs=1e-4)
+    assert user.form["SIZE_EXPONENT"].value() == pytest.approx(0.8, abs=1e-4)
+
+
+def test_the_keyboard_reaches_everything_from_top_to_bottom(newcomer, qtbot):
+    dialog, form = newcomer.dialog, newcomer.form
+    dialog.activateWindow()
+    newcomer.wait(dialog.isActiveWindow)
+    for number in range(1, len(form.algorithms) + 1):
+        qtbot.keyClick(dialog, str(number), Qt.KeyboardModifier.ControlModifier)
+        assert dialog.tabs.currentIndex() == number - 1
+        dialog.tabs.setFocus()
+        reached = []
+        for _ in range(300):
+            qtbot.keyClick(QApplication.focusWidget(), Qt.Key.Key_Tab)
+            widget = QApplication.focusWidget()
+            if widget is dialog.run_button:
+                break
+            if isinstance(widget, QToolButton) and widget.parent() in form.findChildren(
+                type(form.rows["SEED"].group)
+            ):
+                if widget.parent().isCollapsed():
+                    qtbot.keyClick(widget, Qt.Key.Key_Space)
+                    settle()
+            reached += [key for key, row in form.rows.items() if row is form.row_of(widget)]
+        assert widget is dialog.run_button
+        assert list(dict.fromkeys(reached)) == [k for k, row in form.rows.items() if row.in_use()]
+        assert dialog.minimumSizeHint().width() < 1000 and dialog.minimumSizeHint().height() < 600
+        assert form.widget().minimumSizeHint().width() <= form.viewport().width()
