@@ -55,7 +55,7 @@ def open_tool(user, monkeypatch):
 
 def run_tool(user, dialog, **parameters):
     dialog.setParameters(parameters)
-    with user.qtbot.waitSignal(form.algorithmFinished, timeout=180_000) as finished:
+    with user.qtbot.waitSignal(dialog.algorithmFinished, timeout=180_000) as finished:
         dialog.runButton().click()
     succeeded, results = finished.args
     assert succeeded
