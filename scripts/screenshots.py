@@ -19,10 +19,12 @@ SHOWN = ("dialog", "result", "runs")
 TUTORIAL = {
     "inputs": {"PROVE": True},
     "then": {
-        "Two stores": {"COUNT": 2},
+        "Six million": {"QUESTION": "invest"},
         "All eight sites": {"QUESTION": "evaluate"},
         "Close one": {"QUESTION": "restructure"},
+        "Two stores": {"QUESTION": "locate", "COUNT": 2},
         "Survey": {"QUESTION": "calibrate"},
+        "Two stores, fitted": {"QUESTION": "locate"},
     },
 }
 

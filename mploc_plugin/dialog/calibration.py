@@ -79,7 +79,7 @@ class Handback:
             self._say(tr("Calibrated, with doubts"), lines, [warning])
             return
         undo = (tr("Undo"), partial(self._undo, before, kept))
-        self._say(tr("The other questions now use this fit"), lines, doubts, undo)
+        self._say(tr("The fit is now in use"), lines, doubts, undo)
 
     def _undo(self, before: Mapping[str, Any], kept: bool) -> None:
         if kept:

@@ -8,7 +8,7 @@ from typing import Any
 
 from qgis.core import QgsFeatureRequest, QgsProcessingAlgorithm, QgsProject
 
-from ..display.wording import number, percent, plan_sentences, points
+from ..display.wording import decimals_for, number, percent, plan_sentences, points
 from ..i18n import tr
 from ..reading import listing
 
@@ -41,6 +41,12 @@ def read_figures(algorithm: QgsProcessingAlgorithm, results: Mapping[str, Any]) 
     return figures
 
 
+def _rounded_up(bound: float) -> str:
+    """So that it stays a bound."""
+    scale = 10 ** decimals_for(abs(bound))
+    return number(math.ceil(bound * scale) / scale)
+
+
 def _some(lines: list[str]) -> str:
     return "\n".join(lines[:MOST_NAMED] + ["…"] * (len(lines) > MOST_NAMED))
 
@@ -66,7 +72,7 @@ def figure_texts(figures: Mapping[str, Any]) -> dict[str, str]:
             "UPPER_BOUND", lambda v: percent(math.ceil(v * 1e4) / 1e4, 2)
         ),
         tr("Added yearly profit"): text("PROFIT"),
-        tr("No profit is above"): text("PROFIT_BOUND"),
+        tr("No profit is above"): text("PROFIT_BOUND", _rounded_up),
         tr("Investment"): text("INVESTMENT"),
         tr("Stores opened"): text("OPENED", str),
         tr("New stores' sales"): text("NEW_SALES"),
@@ -88,11 +94,13 @@ def sentences(figures: Mapping[str, Any]) -> list[str]:
         figures["SHARE_BEFORE"], figures["SHARE"], figures.get("UPPER_BOUND"), status
     )
     if "PROFIT" in figures:
-        text = tr("The plan adds {0} to the yearly profit, for an investment of {1}.")
-        money = [text.format(number(figures["PROFIT"]), number(figures["INVESTMENT"]))]
+        text = tr("The yearly profit changes by {0}, for an investment of {1}.")
+        money = [text.format(number(figures["PROFIT"], signed=True), number(figures["INVESTMENT"]))]
+        if not (figures.get("OPENED") or figures.get("CLOSED")):
+            money = [tr("No plan was found that earns more than doing nothing.")]
         if "PROFIT_BOUND" in figures:
             money.append(
-                tr("No plan can add more than {0}.").format(number(figures["PROFIT_BOUND"]))
+                tr("No plan can add more than {0}.").format(_rounded_up(figures["PROFIT_BOUND"]))
             )
         told = money + told
     if "CLOSES" in figures:

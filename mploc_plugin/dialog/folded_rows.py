@@ -46,7 +46,7 @@ def add_limits(form: Form) -> None:
             "SITE_FORMATS",
             tr("Site's formats"),
             FieldInput(candidates, tr("none: any")),
-            tr("A field with the names of the formats that each site can hold."),
+            tr("A field with the formats that each site can hold, or the largest size that fits."),
         ),
     ):
         form.add(key, label, entry, help, candidates.layer)

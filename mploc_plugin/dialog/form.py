@@ -33,6 +33,14 @@ class Row:
     notice: str = ""  # why the stored value is not the one shown
     hint: str = ""  # advice that does not prevent a run
 
+    def restore(self, state: Any) -> None:
+        self.input.restore(self.default)
+        self.notice = ""
+        try:
+            self.input.restore(state)
+        except NotRestored as reason:
+            self.notice = str(reason)
+
     def in_use(self) -> bool:
         answer = self.when()
         # A layer without features is falsy, but still a layer.
@@ -170,12 +178,11 @@ class Form(QgsScrollArea):
         self._restoring = True
         try:
             for key, row in self.rows.items():
-                row.input.restore(row.default)
-                row.notice = ""
-                try:
-                    row.input.restore(state.get(key, row.default))
-                except NotRestored as reason:
-                    row.notice = str(reason)
+                row.restore(state.get(key, row.default))
+            # What a list offers may depend on a later row, as brands do on further layers.
+            for key, row in self.rows.items():
+                if row.notice:
+                    row.restore(state.get(key, row.default))
         finally:
             self._restoring = False
         for row in self._active():

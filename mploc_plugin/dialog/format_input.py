@@ -6,7 +6,7 @@ from typing import Any
 
 from qgis.PyQt.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
 
-from ..i18n import tr
+from ..algorithms.formats import headings
 from .inputs import Input, NotRestored
 
 ROWS_SHOWN = 4
@@ -16,10 +16,9 @@ class FormatsInput(Input):
     """Cells stay text, which the algorithm reads. There is always an empty row to type in."""
 
     def __init__(self) -> None:
-        headings = [tr("Name"), tr("Size"), tr("Yearly cost"), tr("Investment")]
-        self.table = table = QTableWidget(ROWS_SHOWN, len(headings))
+        self.table = table = QTableWidget(ROWS_SHOWN, len(headings()))
         super().__init__(table)
-        table.setHorizontalHeaderLabels(headings)
+        table.setHorizontalHeaderLabels(headings())
         table.setTabKeyNavigation(False)  # or Tab would never leave it
         table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
         line = self.fontMetrics().height() + 6

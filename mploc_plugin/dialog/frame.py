@@ -94,10 +94,10 @@ class Frame(QDialog):
         self.run_button.setDefault(True)
 
         letter, line = self.fontMetrics().averageCharWidth(), self.fontMetrics().height()
-        self.form.setMinimumWidth(66 * letter)
-        halves.setSizes([88 * letter, 50 * letter])
+        self.form.setMinimumWidth(76 * letter)
+        halves.setSizes([100 * letter, 56 * letter])
         screen = QApplication.primaryScreen().availableGeometry()
-        self.resize(min(142 * letter, screen.width()), min(44 * line, screen.height() - 4 * line))
+        self.resize(min(160 * letter, screen.width()), min(44 * line, screen.height() - 4 * line))
         QgsGui.enableAutoGeometryRestore(self)
         self.tabs.setFocus(Qt.FocusReason.OtherFocusReason)
 

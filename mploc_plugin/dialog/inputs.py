@@ -101,7 +101,7 @@ class NumberInput(Input):
         empty: str = "",
         percent: bool = False,
     ) -> None:
-        self.spin, self.unit = _SpinBox(), plain_label(unit)
+        self.spin, self.unit = _SpinBox(), plain_label(unit, wrap=True)
         super().__init__(self.spin, self.unit)
         self.row.setStretch(0, 0)
         self.row.setStretch(1, 1)

@@ -91,7 +91,7 @@ class LayerInput(Input):
         return tr("{layer}, selection").format(layer=name) if self.selected.isChecked() else name
 
     def restore(self, state: Any) -> None:
-        self.combo.setCurrentIndex(0)
+        self._clear()
         if state is None:
             return
         if not isinstance(state, dict):
@@ -100,7 +100,7 @@ class LayerInput(Input):
         if layer is not None:
             self.combo.setLayer(layer)
         if layer is None or self._watched is not layer:
-            self.combo.setCurrentIndex(0)
+            self._clear()
             raise NotRestored(tr("The layer used last time is no longer available."))
         self.selected.setChecked(bool(state.get("selected")))
 
@@ -144,8 +144,11 @@ class LayerInput(Input):
     def _forget(self, layer_ids: list[str]) -> None:
         """Left alone, the box would jump to whichever layer is next in its list."""
         if self._watched is None or self._watched.id() in layer_ids:
-            self.combo.setCurrentIndex(0)
-            self._follow_layer()
+            self._clear()
+
+    def _clear(self) -> None:
+        self.combo.setCurrentIndex(0)
+        self._follow_layer()  # older QGIS signals only what the user picks
 
 
 def _is_vector(layer: Any) -> bool:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from ..core.runtime.limits import MAX_NEW_STORES, MAX_STORES
 from ..i18n import tr
 from .form import Form
@@ -17,6 +19,18 @@ def money(unit: str) -> NumberInput:
     return NumberInput(unit, -1, 1e15, step=100_000, empty=tr("no limit"))
 
 
+def opens_stores(form: Form) -> bool:
+    if form.takes("SITES") and not form.takes("CANDIDATES"):
+        return form["SITES"].layer() is not None
+    return not form.takes("CLOSE") or form["OPEN_COUNT"].value() > 0
+
+
+def _is_provable(form: Form) -> bool:
+    """Only a plan of a given number of stores, with none closing, is proved for free sites."""
+    needs_sites = form.takes("FORMATS") or (form.takes("CLOSE") and opens_stores(form))
+    return not needs_sites or ("CANDIDATES" in form.rows and form["CANDIDATES"].layer() is not None)
+
+
 def add_plan(form: Form) -> None:
     _add_goal(form)
     _add_money(form)
@@ -27,7 +41,7 @@ def add_plan(form: Form) -> None:
         tr("Size of each"),
         NumberInput(tr("in the unit of store size"), 0, 1e12, decimals=3, empty=tr("typical")),
         tr("“Typical” is the median size of your own stores or, without any, of the competitors."),
-        lambda: not form.takes("CLOSE") or form["OPEN_COUNT"].value() > 0,
+        partial(opens_stores, form),
     )
     form.add(
         "PROVE",
@@ -37,6 +51,7 @@ def add_plan(form: Form) -> None:
             "Also works out a result that no plan can exceed, so you know how much a better one "
             "could add at most. It takes longer: a time limit, under Advanced, sets how long."
         ),
+        partial(_is_provable, form),
     )
 
 

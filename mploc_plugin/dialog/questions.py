@@ -29,7 +29,7 @@ class Question(NamedTuple):
 
 def questions() -> dict[str, Question]:
     """By the name of the algorithm that answers each."""
-    found = {
+    return {
         "locate": Question(
             tr("Where to open"),
             tr(
@@ -62,8 +62,6 @@ def questions() -> dict[str, Question]:
             tr("Choose the field with the sales, or a table of visits."),
         ),
     }
-    registry = QgsApplication.processingRegistry()
-    return {k: v for k, v in found.items() if registry.algorithmById(f"mploc:{k}")}
 
 
 def build_form() -> Form:
@@ -71,10 +69,7 @@ def build_form() -> Form:
     registry = QgsApplication.processingRegistry()
     form = Form(registry.createAlgorithmById(f"mploc:{name}") for name in questions())
     mapped = partial(fit_rows.needs_market, form)
-
-    def opens() -> bool:
-        return not form.takes("CLOSE") or form["OPEN_COUNT"].value() > 0
-
+    opens = partial(question_rows.opens_stores, form)
     form.section(tr("Market"), when=mapped)
     market_rows.add_market(form)
     form.section(tr("Plan"))

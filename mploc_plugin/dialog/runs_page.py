@@ -22,6 +22,7 @@ from qgis.PyQt.QtWidgets import (
 
 from ..i18n import tr
 from . import runs, storage
+from .form import QUESTION
 from .inputs import plain_label
 from .memory import UnreadableBar
 from .runner import open_file
@@ -42,18 +43,18 @@ class RunsPage(QWidget):
         self.list, self.table = QListWidget(), QTableWidget()
         self.list.setAccessibleName(tr("Runs"))
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.list.setWordWrap(True)
         self.table.setAccessibleName(tr("The ticked runs, side by side"))
         self.table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         self.table.setTabKeyNavigation(False)
         self.table.setShowGrid(False)
+        self.table.setAlternatingRowColors(True)
         self.table.verticalHeader().hide()
         self.table.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
         self.table.horizontalHeader().setTextElideMode(Qt.TextElideMode.ElideRight)
         self.table.horizontalHeader().setMinimumSectionSize(
             16 * self.fontMetrics().averageCharWidth()
         )
-        self.table.horizontalHeader().sectionResized.connect(self.table.resizeRowsToContents)
+        self.table.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         grid, self._buttons = QGridLayout(self), QHBoxLayout()
         grid.setContentsMargins(0, 0, 0, 0)
         grid.addWidget(self.bar, 0, 0, 1, 2)
@@ -110,10 +111,12 @@ class RunsPage(QWidget):
         self.list.addItem(item)
 
     def _tick_latest(self) -> None:
+        """Of those that answer the same question as the last."""
+        asked = [run["inputs"].get(QUESTION) for run in self.runs]
+        latest = [row for row, name in enumerate(asked) if name == asked[-1]][-TICKED_AT_FIRST:]
         self.list.blockSignals(True)
         for row in range(len(self.runs)):
-            latest = row >= len(self.runs) - TICKED_AT_FIRST
-            self.list.item(row).setCheckState(TICKED if latest else UNTICKED)
+            self.list.item(row).setCheckState(TICKED if row in latest else UNTICKED)
         self.list.blockSignals(False)
         self.list.setCurrentRow(len(self.runs) - 1)
         self._compare()
@@ -130,7 +133,6 @@ class RunsPage(QWidget):
     def _compare(self) -> None:
         ticked = [r for i, r in enumerate(self.runs) if self.list.item(i).checkState() == TICKED]
         lines = runs.side_by_side(ticked) if ticked else []
-        self.table.clearSpans()
         self.table.setRowCount(0)
         self.table.setRowCount(len(lines))
         self.table.setColumnCount(len(ticked) + bool(ticked))
@@ -139,7 +141,9 @@ class RunsPage(QWidget):
         bold.setBold(True)
         for row, line in enumerate(lines):
             for column, text in enumerate([line.label, *(line.cells or ())]):
-                self.table.setItem(row, column, QTableWidgetItem(text))
+                cell = QTableWidgetItem(text)
+                cell.setTextAlignment(Qt.AlignmentFlag.AlignTop)
+                self.table.setItem(row, column, cell)
             if line.cells is None:
                 self.table.item(row, 0).setFont(bold)
         if ticked:
@@ -147,7 +151,6 @@ class RunsPage(QWidget):
             self.table.horizontalHeader().setSectionResizeMode(
                 0, QHeaderView.ResizeMode.ResizeToContents
             )
-        self.table.resizeRowsToContents()
         self.advice.setText(
             tr("Tick runs to compare them. Their inputs and figures are saved with the project.")
             if self.runs

@@ -53,7 +53,7 @@ def _add_segment(form: Form, number: int) -> None:
     weight = NumberInput(tr("times the first demand's"), 0, 1e12, 1, decimals=4, step=0.1)
     add("DEMAND_FACTOR", tr("Each unit spends"), weight)
     add("DECAY", tr("Its decay"), choice(form, f"DECAY_{number}"))
-    unit = tr("if exponential, per km or minute")
+    unit = tr("in the unit of λ")
     strength = NumberInput(unit, 0, 1000, decimals=5, step=0.1, empty=tr("as the first"))
     add("LAMBDA", tr("Its strength λ"), strength)
     add("TRAVEL_MODE", tr("It travels"), choice(form, f"TRAVEL_MODE_{number}"), ROADS)

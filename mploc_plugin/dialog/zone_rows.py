@@ -27,7 +27,7 @@ def add_zones(form: Form) -> None:
     form.add(
         "SITE_SHEETS",
         tr("Site sheets"),
-        OutputInput(tr("Make a page to print for each new store")),
+        OutputInput(tr("A page to print for each new store")),
         tr("Its map, its sales, whom it takes them from, and the existing stores most like it."),
     )
     form.add(
@@ -85,13 +85,9 @@ def add_zones(form: Form) -> None:
 
 def add_comparisons(form: Form) -> None:
     """Each of these solves the problem again."""
+    rules = OutputInput(tr("Compare the ways of choosing"))
+    form.add("CHOICE_TABLE", tr("Other rules"), rules, form.definition("COMPARE_CHOICES").help())
     for key, label, text, help in (
-        (
-            "COMPARE_CHOICES",
-            tr("Other rules"),
-            tr("Compare the ways in which people choose"),
-            tr("Finds each rule's best plan and values it under the others, in the report."),
-        ),
         (
             "CURVE",
             tr("Other budgets"),

@@ -25,7 +25,7 @@ def test_an_empty_form_is_calm_until_run_is_pressed(open_dialog):
     assert not user.dialog.check()
     assert user.problems() == {}
     user.click(user.dialog.run_button)
-    assert set(user.problems()) == {"DEMAND", "COMPETITORS"}
+    assert set(user.problems()) == {"DEMAND"}
     assert user.dialog.runner.job is None
 
 

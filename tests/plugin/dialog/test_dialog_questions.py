@@ -4,7 +4,7 @@ import pytest
 from dialog_user import result_groups, settle
 from qgis.core import QgsProject
 from qgis.PyQt.QtCore import Qt
-from qgis.PyQt.QtWidgets import QApplication, QToolButton
+from qgis.PyQt.QtWidgets import QApplication
 
 from mploc_plugin.dialog.job import usual_outputs
 from mploc_plugin.town import CANDIDATES, SURVEY
@@ -25,7 +25,7 @@ def test_each_question_reaches_every_input_of_its_algorithm(user):
     taken = set()
     for algorithm in user.form.algorithms.values():
         taken |= {d.name() for d in algorithm.parameterDefinitions()} - {*usual_outputs(algorithm)}
-    assert rows == taken
+    assert rows == taken - {"COMPARE_CHOICES"}  # asking for CHOICE_TABLE turns it on
 
 
 def test_the_first_plan_takes_two_layers_and_one_click(open_dialog, town):
@@ -39,7 +39,8 @@ def test_the_first_plan_takes_two_layers_and_one_click(open_dialog, town):
 @pytest.mark.parametrize(
     "question, rows",
     [
-        ("What sites", ["SITES", "ATTRACTIVENESS"]),
+        ("What to invest", ["FORMATS", "FORMATS_TABLE", "MARGIN", "BUDGET"]),
+        ("What sites", ["SITES"]),
         ("What to close", ["CLOSE", "OPEN_COUNT", "LOCKED"]),
         ("How well", ["FIT_TO"]),
     ],
@@ -60,6 +61,39 @@ def test_the_town_loads_once_and_the_earlier_inputs_can_come_back(user):
     user.dialog.load_town()
     assert QgsProject.instance().count() == count
     assert user.form["DEMAND"].layer().source().endswith("synthetic_town.gpkg|layername=demand")
+
+
+def test_what_to_invest_with_a_format_typed_last(newcomer, qtbot):
+    newcomer.ask("What to invest")
+    newcomer.pick(CANDIDATES=newcomer.form["SITES"].layer())
+    newcomer.dialog.activateWindow()
+    newcomer.wait(newcomer.dialog.isActiveWindow)
+    table = newcomer.form["FORMATS"].table
+    for column, text in enumerate(["Bargain", "3000", "10", "2500000"]):
+        table.setFocus()
+        table.setCurrentCell(3, column)
+        qtbot.keyClick(table, Qt.Key.Key_F2)
+        qtbot.keyClicks(QApplication.focusWidget(), text)
+    results = newcomer.run()  # while the last cell is still being edited
+    new = QgsProject.instance().mapLayer(results["OUTPUT"])
+    assert [store["format"] for store in new.getFeatures()].count("Bargain") == 2
+    assert f"profit changes by +{results['PROFIT']:,.0f}" in newcomer.news()
+    assert table.rowCount() == 5 and results["INVESTMENT"] <= 6e6
+    assert "Save Workbook…" in [button.text() for button in newcomer.dialog.side.news.buttons]
+
+
+def test_cover_needs_no_stores_and_is_compared_with_the_other_rules(open_dialog, town):
+    user = open_dialog()
+    user.pick(DEMAND=town["demand"], CANDIDATES=town["candidates"], CHOICE="Any within reach")
+    assert user.run() is None and "COMPETITORS" in user.problems()
+    user.pick(REACH=1, COUNT=2)
+    user.form["CHOICE_TABLE"].box.click()
+    results = user.run()
+    homes = [block.geometry().centroid() for block in town["demand"].getFeatures()]
+    sites = list(QgsProject.instance().mapLayer(results["OUTPUT"]).getFeatures())
+    near = [any(home.distance(site.geometry()) < 1000 for site in sites) for home in homes]
+    assert results["SHARE"] == pytest.approx(sum(near) / len(near), abs=0.003)
+    assert QgsProject.instance().mapLayer(results["CHOICE_TABLE"]).featureCount() == 9
 
 
 def test_what_sites_would_sell(newcomer):
@@ -123,12 +157,9 @@ def test_the_keyboard_reaches_everything_from_top_to_bottom(newcomer, qtbot):
             widget = QApplication.focusWidget()
             if widget is dialog.run_button:
                 break
-            if isinstance(widget, QToolButton) and widget.parent() in form.findChildren(
-                type(form.rows["SEED"].group)
-            ):
-                if widget.parent().isCollapsed():
-                    qtbot.keyClick(widget, Qt.Key.Key_Space)
-                    settle()
+            if getattr(widget.parent(), "isCollapsed", bool)():
+                qtbot.keyClick(widget, Qt.Key.Key_Space)
+                settle()
             reached += [key for key, row in form.rows.items() if row is form.row_of(widget)]
         assert widget is dialog.run_button
         assert list(dict.fromkeys(reached)) == [k for k, row in form.rows.items() if row.in_use()]

@@ -34,6 +34,8 @@ def with_sample(open_dialog, town):
     QgsProject.instance().writeEntry("mploc", "runs", text)
     user = open_dialog()
     user.ask("Runs (2)")
+    assert compared(user)[""] == ["Close the <b>docks"]  # the other answers another question
+    user.dialog.kept.list.item(0).setCheckState(Qt.CheckState.Checked)
     return user
 
 
