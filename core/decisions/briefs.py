@@ -14,6 +14,7 @@ from ..problem.ground import ground_of
 from ..problem.portfolio import SLACK, Brief, Offer, Portfolio
 from ..problem.siting import Siting
 from ..problem.statement import NoRoom
+from ..proof.open_ground import SPOTS, ground_bound
 from ..proof.options import MOST_ENTRIES, OptionTree
 from ..runtime.arrays import Floats, Indices
 from ..runtime.control import Control
@@ -65,6 +66,12 @@ class Planner:
         if deadline is None:
             return found
         portfolio, new = found.selection.portfolio, found.selection.new
+        if brief.offer is None:
+            with self._control.proving(deadline, PROOF_SECONDS):
+                plan = found.stores.xy, portfolio.format[new], found.closed
+                return found._replace(
+                    bound=max(ground_bound(brief, *plan, self._control), found.profit)
+                )
         chosen = portfolio.offer.source[portfolio.site[new]]
         return self.proved(chosen, portfolio.format[new], found.closed, deadline)
 
@@ -147,14 +154,7 @@ class Planner:
         return self._solve(Portfolio(self._brief, self._usable(offer)))
 
     def _offer(self, xy: Floats) -> Offer:
-        count, kinds = len(xy), len(self._brief.formats)
-        free = (
-            np.zeros(count),
-            np.ones((count, kinds), bool),
-            np.zeros(count, bool),
-            np.arange(count),
-        )
-        return self._usable(Offer(Points(xy), *free))
+        return self._usable(Offer.anywhere(xy, len(self._brief.formats)))
 
     def _free(self) -> Answer | None:
         """A search on a sample of the ground, and then on closer and closer lists."""
@@ -267,14 +267,15 @@ class Clash(InputError):
 
 
 def check_provable(brief: Brief) -> None:
-    if brief.offer is None:
+    if brief.offer is None and (len(brief.markets) > 1 or not brief.market._is_smooth):
         raise InputError(
-            "With formats, closures or limits on sales, a proof needs candidate sites: there is no "
-            "bound for stores that may go anywhere."
+            "Along roads, under other choice rules or with scenarios, a proof needs candidate "
+            "sites: there is no bound for stores that may go anywhere."
         )
-    options = brief.offer.formats.sum() + len(brief.own)
+    new = SPOTS * len(brief.formats) if brief.offer is None else brief.offer.formats.sum()
+    options = new + len(brief.own)
     if options * sum(len(m.all_demand) * m._kinds for m in brief.markets) > MOST_ENTRIES:
         raise InputError(
             f"A proof cannot hold the pulls of {options:,} stores and formats on all this demand. "
-            "List fewer sites, or merge demand points."
+            "Merge demand points, or list fewer candidate sites."
         )

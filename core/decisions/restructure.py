@@ -15,13 +15,14 @@ from ..model.market import Market
 from ..model.points import Points
 from ..problem.objective import Objective
 from ..problem.statement import Problem
+from ..proof.open_ground import ground_bound
 from ..runtime.arrays import each, whole
 from ..runtime.control import PATIENCE_SECONDS, Control, IsCancelled, Progress
 from ..runtime.errors import InputError
 from ..runtime.limits import MAX_NEW_STORES
 from ..search.effort import effort_named
 from ..search.strategy import search_for
-from .briefs import Planner, check_provable
+from .briefs import PROOF_SECONDS, Planner, check_provable
 from .closing_in import closing_in
 from .locate import plan_from, plan_of, so_many_stores, typical_size
 from .plan import Plan
@@ -86,10 +87,17 @@ def restructure(
         )
         best = search_for(problem, how_hard, control).run(seed)
         stays[may_close[best.is_open]] = True
-        if deadline is not None:
+        if deadline is not None and not problem.free:
             chosen, closed = problem.listed_at[best.picks], np.flatnonzero(~stays)
             planner = Planner(brief, effort, seed, control)
             return plan_from(planner.proved(chosen, 0 * chosen, closed, deadline), control)
         after = market.what_if(chain=chain.take(stays))
         plan = plan_of(problem, best, after, control)
+        if deadline is not None:
+            with control.proving(deadline, PROOF_SECONDS):
+                gain = ground_bound(
+                    brief, plan.sites, np.zeros(p, np.int64), np.flatnonzero(~stays), control
+                )
+            bound = min(max(today + gain / float(brief.rates[0]), plan.share), 1.0)
+            plan = replace(plan, upper_bound=bound, status=control.status)
     return replace(plan, share_before=today, closed=np.flatnonzero(~stays))

@@ -44,6 +44,7 @@ class RentZones:
         if not pairs:
             raise InputError("There are no rent zones: give at least one, or None.")
         self._costs = [number(cost, "A rent zone's cost") for _, cost in pairs]
+        self.lowest = min(self._costs)
         self._regions = [Region(shape) for shape, _ in pairs]
 
     def costs(self, xy: Floats) -> Floats:

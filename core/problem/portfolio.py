@@ -27,6 +27,12 @@ class Offer(NamedTuple):
     required: Flags
     source: Indices  # the candidate that each is
 
+    @classmethod
+    def anywhere(cls, xy: Floats, formats: int, cost: float = 0.0) -> Offer:
+        """Sites of the open ground, which allow every format."""
+        count, every = len(xy), np.ones((len(xy), formats), bool)
+        return cls(Points(xy), np.full(count, cost), every, np.zeros(count, bool), np.arange(count))
+
     def take(self, rows: Any) -> Offer:
         return Offer(self.sites.take(rows), *(column[rows] for column in self[1:]))
 

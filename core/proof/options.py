@@ -302,12 +302,14 @@ class OptionTree:
             for side in (1, 0)
         ]
 
-    def prove(self, most_cases: float = np.inf) -> float:
-        """A profit that no allowed plan exceeds, tightened until the gap closes or a stop."""
-        control, portfolio, markets = self._control, self._portfolio, len(self._idle)
-        chances = self._brief.chances
+    def reference(self) -> Floats:
+        """Pulls that make the first bound small."""
+        return self._bound(self._root())[0].reference
+
+    def _root(self) -> Case:
+        portfolio, markets, chances = self._portfolio, len(self._idle), self._brief.chances
         everything = self._gains(self.columns.sum(0)) - self._idle
-        root = Case(
+        return Case(
             float(everything.max()) - self._costs(portfolio.cost < 0.0),
             np.zeros(len(portfolio), bool),
             np.ones(len(portfolio), bool),
@@ -316,6 +318,10 @@ class OptionTree:
             np.full(markets, 1.0 / markets) if chances is None else chances,
             self.best,
         )
+
+    def prove(self, most_cases: float = np.inf) -> float:
+        """A profit that no allowed plan exceeds, tightened until the gap closes or a stop."""
+        control, root = self._control, self._root()
         ticket, seconds = itertools.count(), max(control.seconds_left, 1e-9)
         heap, most_open = [(-root.bound, next(ticket), root)], _OPEN_BYTES / root.reference.nbytes
         for self.cases in itertools.count():

@@ -70,7 +70,7 @@ def add_limits(algorithm: QgsProcessingAlgorithm) -> None:
 
 def add_analyses(algorithm: QgsProcessingAlgorithm) -> None:
 
-    help = tr("Also finds a profit that no plan can exceed. It needs candidate sites.")
+    help = tr("Also finds a profit that no plan can exceed. It is close only with candidate sites.")
     shared.add_switch(algorithm, "PROVE", tr("Prove how good the plan is"), help)
     help = tr("Solves again for about five other budgets, each within the time limit.")
     shared.add_switch(algorithm, "CURVE", tr("Chart profit against budget"), help)
@@ -104,9 +104,7 @@ def check_investment(run: Run) -> None:
     check_formats(run)
     yearly_budgets(run)
     require_candidates(run, "SITE_COST", "SITE_FORMATS", "REQUIRED")
-    if run.flag("PROVE") and run.layer("CANDIDATES") is None:
-        message = tr("A proof of the profit needs candidate sites. Add some, or do without.")
-        raise LayerError("PROVE", message)
+
     if run.number("MAX_STORES") != 0:
         require_candidates_for_travel(run)
     zones = run.layer("RENT_ZONES")

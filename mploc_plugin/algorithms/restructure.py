@@ -106,11 +106,7 @@ class Restructure(MplocAlgorithm):
                 "which of the competitors' layer are its own."
             )
             raise LayerError("CHAIN", message)
-        if run.flag("PROVE") and run.integer("COUNT") and run.layer("CANDIDATES") is None:
-            message = tr(
-                "A proof of closures and openings needs candidate sites. Add some, or do without."
-            )
-            raise LayerError("PROVE", message)
+
         if run.integer("COUNT"):
             require_candidates_for_travel(run)
 

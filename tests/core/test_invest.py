@@ -205,7 +205,6 @@ def test_the_limits_that_clash_are_named():
         ({"budget": -1}, "budget"),
         ({"max_cannibalisation": 20}, "from 0 to 1"),
         ({"candidates": None}, "candidate"),
-        ({"candidates": None, "site_cost": None, "prove": True}, "no bound"),
     ],
 )
 def test_bad_input_is_refused(change, words):
@@ -284,3 +283,18 @@ def test_a_bound_holds_however_early_the_tree_stops_and_with_no_plan_to_start_fr
                     every.offer(portfolio.plan(sites, np.array(kinds)[sites], closed))
         bounds = [OptionTree(portfolio, objectives, None, control).prove(n) for n in (0, 1, 4, 1e9)]
     assert min(bounds) >= every.profit and bounds[-1] == pytest.approx(every.profit, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_long_search_beats_the_bound_for_free_sites(seed):
+    market, given = problem(seed, COMBINATIONS[1 + seed % 2])
+    market = awkward_market(seed).replace(chain=market.own) if seed > 3 else market
+    given.update(candidates=None, site_cost=None, region=box(1, 1, 9, 6) if seed == 2 else None)
+    plan = invest(market, **given, prove=True, effort="quick")
+    assert invest(market, **given, seed=1).profit <= plan.profit_bound
+    assert plan.gap < 1 or seed > 3
+    moved = restructure(market, 1, 1 + seed % 2, prove=True, effort="quick")
+    assert restructure(market, 1, 1 + seed % 2, effort="thorough").share <= moved.upper_bound
+    assert moved.gap < 0.2 or seed > 3
+    with pytest.raises(InputError, match="no bound"):
+        invest(market.replace(choice="nearest"), **given, prove=True)

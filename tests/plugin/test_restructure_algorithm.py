@@ -168,4 +168,5 @@ def test_a_proof_bounds_closures_and_moves(run, refusal, town, market, share_wit
     move = {**market, "CLOSE": 1, "COUNT": 1, "RIVALS_CLOSE": "name = 'Clover West'"}
     results = run("restructure", **move, **town.candidates, PROVE=True)
     assert results["SHARE"] <= results["UPPER_BOUND"] + 1e-9 and results["GAIN_GAP"] < 1e-2
-    assert "needs candidate sites" in refusal("restructure", **move, PROVE=True)
+    assert "candidate sites" in refusal("restructure", **move, **town.drive, PROVE=True)
+    assert 0 < run("restructure", **move, PROVE=True)["GAP"] < 0.2
