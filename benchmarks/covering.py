@@ -102,7 +102,7 @@ def covering() -> None:
     data = reference_data()
     assert data is not None
     small, large = san_francisco(data), new_york(data)
-    for case, reaches, counts in ((small, (2, 3, 5), (2, 4, 8)), (large, (1, 2), (5, 10, 20))):
+    for case, reaches, counts in ((small, (2, 3, 5), (2, 4, 8)), (large, (1, 1.5, 2), (5, 10, 20))):
         gaps = [
             1 - case.covered(reach, p) / case.optimum(reach, p) for reach in reaches for p in counts
         ]

@@ -15,6 +15,7 @@ from ..problem.statement import Problem
 from ..runtime.arrays import Floats
 from ..runtime.control import Control
 from ..runtime.jobs import Shared
+from .covering import cover
 from .effort import Effort
 from .intensify import intensify
 from .iterated import Job, SearchSpace, Solution, best_distinct, iterated_local_search
@@ -118,9 +119,15 @@ class Multilevel:
         reads = _READS * effort.kicks / (effort.runs * effort.rounds)
         found: list[Solution] = []
         starts: list[Solution | None] = [None] * effort.runs
+        rounds = effort.rounds
+        if covered := self._covered(seed):
+            # The relaxation knows nothing of the spacing, so runs then have more to find.
+            found = [covered[0]]
+            rounds = 0 if covered[1] else rounds if self.space.limits.spacing else 1
+            starts[1::2] = found * (effort.runs // 2)
         with Shared(self.space, control) as shared:
-            for round_ in range(effort.rounds):
-                control.stage(0.35 + 0.5 * (round_ + 1) / effort.rounds)
+            for round_ in range(rounds):
+                control.stage(0.35 + 0.5 * (round_ + 1) / rounds)
                 jobs = [
                     Job(start, [seed, round_, k], k == 0, kicks, reads)
                     for k, start in enumerate(starts)
@@ -141,6 +148,17 @@ class Multilevel:
             found = best_distinct([*greedy, self.space.start], 1, near)
         control.stage(1.0)
         return self.finish([self._off_table(solution) for solution in found])
+
+    def _covered(self, seed: int) -> tuple[Solution, bool] | None:
+        """Where sites win rows outright: a good plan, and whether it is the table's best."""
+        problem, space, control = self.problem, self.space, self.control
+        if problem.free or len(problem.closable) or not (problem.p and problem.market._rule.flat):
+            return None
+        if (covered := control.call(cover, space, self.effort, seed, control.stop)) is None:
+            return None
+        picks, is_best = covered
+        gain = space.objective.gain(space.table.pulls[picks].sum(0, np.float64, keepdims=True))
+        return Solution(gain, space.table.xy[picks], picks, space.start.is_open), is_best
 
     def _off_table(self, solution: Solution) -> Solution:
         """With `picks` that index the problem's listed sites, and no longer the table."""
