@@ -19,6 +19,7 @@ from .run import Run
 MOST_FORMATS = 20
 EXAMPLE = "Small, 400, 90000, 500000; Large, 1500, 260000, 1800000"
 _UNITS = re.compile(r"(?i)[$€£¥₹]|\b(usd|eur|gbp|chf)\b|(m²|m2|sq\.? ?(m|ft)\.?|ft²)$")
+_TOTAL = re.compile(r"(?i)(grand )?(totals?|totale|totaal|sum|summe|gesamt|suma|somme):?")
 # In this order: a "building cost" is an investment, and a "format size" no name.
 _HEADINGS = {
     "investment": r"inv[e ]|^inv$|cap ?ex|capital|build|construct|fit ?out|set ?up|start ?up"
@@ -117,6 +118,9 @@ def read_formats(run: Run) -> list[StoreFormat]:
     def error(message: str) -> LayerError:
         return LayerError(parameter, message)
 
+    if len(rows) > 1 and _TOTAL.fullmatch(_name(rows[-1][0])):
+        run.warn(tr("The last row of the formats is a total, and is left out."))
+        rows = rows[:-1]
     if not 0 < len(rows) <= MOST_FORMATS:
         message = tr("There are {count} formats. Give from 1 to {most}, as in: {example}")
         raise error(message.format(count=len(rows), most=MOST_FORMATS, example=EXAMPLE))

@@ -207,6 +207,7 @@ def test_formats_as_people_write_them(run, case, tmp_path, formats):
             ";".join(formats),
             "Small;600;200,0;4000",
             "Large;2500;1500,0;12000",
+            "Total;3100;0,0;0",
         ]
         (tmp_path / "formats.csv").write_text("\n".join(rows), encoding="cp1252")
         given = {"FORMATS": None, "FORMATS_TABLE": str(tmp_path / "formats.csv")}
