@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mploc_plugin.core import Market, Points
+from mploc_plugin.core import CostTable, Market, Points
 
 NEW_YORK_SIZE = 1000.0  # m² of each new store
 
@@ -109,3 +109,21 @@ def crowded(market: Market) -> Market:
 
     stores = {"competitors": places(40_000), "chain": places(2000), "clusters": places(1000)}
     return market.replace(**stores, multipurpose=0.3)
+
+
+def hm14_costs(data: Path, sites: int) -> np.ndarray:
+    """From each of Haase and Müller's 800 customers to the competitor, and then to each site."""
+    return np.loadtxt(data / "hm14" / f"costs_{sites}.csv", delimiter=",", skiprows=1)
+
+
+def hm14_market(costs: np.ndarray, beta: float, alpha: float) -> tuple[Market, Points]:
+    """The market and its candidate sites. Places have ids, and coordinates of no meaning."""
+
+    def places(kind: str, count: int) -> Points:
+        xy = np.column_stack([np.arange(count), np.zeros(count)])
+        return Points(xy, ids=[f"{kind}{k}" for k in range(count)])
+
+    homes, rival, sites = places("h", len(costs)), places("r", 1), places("s", costs.shape[1] - 1)
+    stores, scaled = [*rival.ids, *sites.ids], np.hstack([alpha * costs[:, :1], costs[:, 1:]])
+    table = CostTable(np.repeat(homes.ids, len(stores)), stores * len(costs), scaled.ravel())
+    return Market(homes, rival, decay="exponential", lam=beta / 2, area=0.0, costs=table), sites

@@ -11,7 +11,8 @@ import numpy as np
 from mploc_plugin.core import benchmark_market, locate
 from mploc_plugin.core.kernels.loading import backend
 
-from .cases import NEW_YORK_SIZE, best_known, new_york, reference_data
+from .cases import NEW_YORK_SIZE, best_known, national, new_york, reference_data
+from .listed import hm14, steps
 from .timing import DECAYS, machine, row, timed
 
 MIXES = (0.0, 0.2, 0.6, 1.0)
@@ -87,8 +88,23 @@ def city() -> None:
         )
 
 
+def country() -> None:
+    if reference_data() is None:
+        return row("The United States", "skipped: set MPLOC_SHARED to the folder that holds data/")
+    for decay in DECAYS:
+        market = national(reference_data(), decay)
+        seconds, plan = timed(partial(locate, market, 100, prove=True, time_limit=119, threads=2))
+        measured = (
+            f"{plan.share:.6f} to {plan.upper_bound:.6f}, gap {plan.gap:.2%}, {seconds:.0f} s"
+        )
+        row(f"The United States, p = 100, {decay}", measured, "2%, 120 s", plan.gap <= 0.02)
+
+
 def main() -> None:
-    sections = {section.__name__: section for section in (one, few, many, listed, city)}
+    sections = {
+        section.__name__: section
+        for section in (one, few, many, listed, hm14, steps, city, country)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=", ".join(sections))
     names = parser.parse_args().sections or list(sections)

@@ -18,7 +18,7 @@ from ..problem.objective import Objective
 from ..problem.offers import checked_cap, checked_offer
 from ..problem.portfolio import Brief
 from ..problem.statement import Problem
-from ..proof.tree import Tree
+from ..proof.methods import is_country, prove_plan
 from ..runtime.arrays import NONE, amounts, number, whole
 from ..runtime.control import PATIENCE_SECONDS, Control, IsCancelled, Progress
 from ..runtime.errors import InputError
@@ -206,11 +206,13 @@ def locate(
             best, promising = multistart(problem, starts, seed, control), np.empty((0, 2))
         if not prove:
             return plan_of(problem, best, market, control)
-        usual = _PROOF_SECONDS_FREE if problem.free and p > 1 else PROOF_SECONDS
+        seldom_closes = problem.free and p > 1 and not is_country(problem)
+        usual = _PROOF_SECONDS_FREE if seldom_closes else PROOF_SECONDS
         with control.proving(deadline, usual):
-            tree = Tree(problem, Objective.of(market, control), best, promising, control)
-            bound = tree.prove()
-        if control.status == "time_limit" and tree.closed:
+            bound, best, closed = prove_plan(
+                problem, Objective.of(market, control), best, promising, control
+            )
+        if control.status == "time_limit" and closed:
             control.status = "complete"
-        plan = plan_of(problem, tree.best, market, control)
+        plan = plan_of(problem, best, market, control)
         return replace(plan, upper_bound=min(max(plan.share_before + bound, plan.share), 1.0))

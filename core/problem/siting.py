@@ -6,8 +6,7 @@ import itertools
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy import optimize, sparse
 from scipy.spatial import cKDTree
 
 from ..kernels.layout import EDGES_PER_BOX, Constraints
@@ -113,16 +112,19 @@ class Siting:
 
     def _pack_exactly(self, xy: Floats, count: int, seconds: float) -> Indices:
         tree = cKDTree(xy)
-        if tree.count_neighbors(tree, self.spacing) > 2 * _EXACT_PACKING_PAIRS:
+        too_many = tree.count_neighbors(tree, self.spacing) > 2 * _EXACT_PACKING_PAIRS
+        if too_many or not hasattr(optimize, "milp"):  # which came with SciPy 1.9
             return np.empty(0, np.int64)
         pairs, ones = self.conflicts(xy), np.ones(len(xy))
         entries = np.ones(pairs.size), pairs.ravel(), np.arange(0, pairs.size + 1, 2)
         rows = sparse.vstack([sparse.csr_matrix(entries, (len(pairs), len(xy))), ones[None]])
-        result = milp(
+        result = optimize.milp(
             -ones,
-            constraints=LinearConstraint(rows, -np.inf, np.append(np.ones(len(pairs)), count)),
+            constraints=optimize.LinearConstraint(
+                rows, -np.inf, np.append(np.ones(len(pairs)), count)
+            ),
             integrality=ones,
-            bounds=Bounds(0, 1),
+            bounds=optimize.Bounds(0, 1),
             options={"time_limit": seconds},
         )
         return np.empty(0, np.int64) if result.x is None else np.flatnonzero(result.x > 0.5)
