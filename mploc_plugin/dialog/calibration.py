@@ -55,7 +55,8 @@ class Handback:
         # A dialog that uses the project's model has the new one already.
         if doubts and not (kept and self.form["PROJECT_MODEL"].state() == IN_PROJECT):
             use = (tr("Use These Values"), partial(self._use, fitted, lines, kept))
-            self._say(tr("Calibrated, with doubts"), lines, doubts, use)
+            waiting = tr("The other questions use this fit only if you say so below.")
+            self._say(tr("Calibrated, with doubts"), [waiting, *lines], doubts, use)
         else:
             self._use(fitted, lines, kept, doubts)
 

@@ -16,6 +16,34 @@ from .market_rows import choice
 SALES, VISITS, VISITS_WITH_COSTS = range(3)
 
 
+class SalesInput(FieldInput):
+    """Either layer of stores may hold the sales, but one must."""
+
+    def __init__(self, form: Form, layer: str) -> None:
+        super().__init__(form[layer])
+        self.form = form
+
+    def problem(self) -> str:
+        given = self.form.parameters().keys() & {"COMPETITOR_SALES", "CHAIN_SALES"}
+        return "" if given else tr("Choose the field with real sales. Some stores may have none.")
+
+
+class HeldExponentInput(NumberInput):
+    """Stores without sizes say nothing about γ, which is no reason to doubt their fit."""
+
+    def __init__(self, form: Form) -> None:
+        super().__init__(tr("no unit"), -1, 10, decimals=3, step=0.1, empty=tr("automatic"))
+        self.form = form
+
+    def state(self) -> float | None:
+        return super().value()
+
+    def value(self) -> float | None:
+        keys = ("COMPETITOR_WEIGHT", "CHAIN_WEIGHT", "OUTLINE_SIZES", "VISIT_SIZE")
+        sized = any(self.form.rows[key].in_use() and self.form[key].value() for key in keys)
+        return 1.0 if self.state() is None and not sized else self.state()
+
+
 def needs_market(form: Form) -> bool:
     """Visits that bring their own costs are fitted without any map."""
     asked = form.takes("VISITS") and "FIT_TO" in form.rows
@@ -44,7 +72,7 @@ def add_observations(form: Form) -> None:
         ("COMPETITOR_SALES", tr("Sales"), "COMPETITORS"),
         ("CHAIN_SALES", tr("Own stores' sales"), "CHAIN"),
     ):
-        form.add(key, label, FieldInput(form[layer]), "", partial(of_sales, layer))
+        form.add(key, label, SalesInput(form, layer), "", partial(of_sales, layer))
     _add_visits(form, kind)
     attributes = FieldsInput(form["COMPETITORS"])
     form.add(
@@ -88,8 +116,7 @@ def _add_visits(form: Form, kind: ChoiceInput) -> None:
 def add_options(form: Form) -> None:
     form.add("USE_DECAY", tr("Distance decay"), choice(form, "USE_DECAY"))
     help = tr("A value that you know is held, and the others are fitted around it.")
-    size = NumberInput(tr("no unit"), -1, 10, decimals=3, step=0.1, empty=tr("fit it"))
-    form.add("HOLD_SIZE_EXPONENT", tr("Size exponent γ"), size, help)
+    form.add("HOLD_SIZE_EXPONENT", tr("Size exponent γ"), HeldExponentInput(form), help)
     trips = NumberInput(tr("% of trips"), -1, 100, decimals=1, empty=tr("fit it"), percent=True)
     form.add("HOLD_MULTIPURPOSE", tr("Multipurpose trips π"), trips, help)
     for key, label, layer in (

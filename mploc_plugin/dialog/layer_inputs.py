@@ -167,6 +167,7 @@ class FieldInput(Input):
         self._explains = bool(empty)
         self.hint.setVisible(self._explains)
         self._held = self._lost = ""
+        self._told: str | None = None
         parent.layer_changed.connect(self._follow_layer)
         self.combo.fieldChanged.connect(self._follow_field)
         self.combo.activated.connect(self._follow_user)
@@ -202,7 +203,9 @@ class FieldInput(Input):
 
     def _follow_field(self) -> None:
         self.hint.setVisible(self._explains and not self.value())
-        self.changed.emit()
+        if self.value() != self._told:  # a layer has many such boxes, and most stay empty
+            self._told = self.value()
+            self.changed.emit()
 
 
 class FieldValueInput(Input):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from ..i18n import tr
-from ..reading.shapes import POINT
 from . import data_rows
 from .form import Form
 from .inputs import ChoiceInput, NumberInput, OptionalChoiceInput
@@ -177,14 +176,3 @@ def add_behaviour(form: Form) -> None:
         ),
         lambda: clusters.layer() is not None or bool(form["MULTIPURPOSE"].value()),
     )
-
-
-def give_hints(form: Form) -> None:
-    """Advice beside inputs that are allowed, but probably not meant."""
-    idle = form.layer("CLUSTERS") is not None and form["MULTIPURPOSE"].value() == 0
-    form.rows["MULTIPURPOSE"].hint = tr("At 0, the clusters make no difference.") if idle else ""
-    more = tr("Many shops are mapped as buildings: tick those under More data > More stores.")
-    stores = form["COMPETITORS"].layer()
-    points_only = stores is not None and stores.geometryType() == POINT
-    alone = points_only and not form["MORE_COMPETITORS"].value()
-    form.rows["SHOP_KINDS"].hint = more if alone else ""

@@ -90,9 +90,9 @@ class SidePanel(QWidget):
         inside.addWidget(self.decay)
         column = QVBoxLayout(self)
         column.setContentsMargins(4, 0, 0, 0)
-        column.addWidget(self.help, 2)
+        column.addWidget(self.help, 1)
         column.addWidget(self.town_button)
-        column.addWidget(self.news, 5)
+        column.addWidget(self.news, 2)
         column.addWidget(decay)
 
     def show_decay(self, form: Form) -> None:

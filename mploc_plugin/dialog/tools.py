@@ -14,15 +14,13 @@ from .form import Form
 
 
 def tool_titles() -> dict[str, str]:
-    titles = {
+    return {
         "opportunity": tr("Map the Gain from One More Store…"),
         "sweep": tr("Compare Numbers of Stores…"),
         "reply": tr("Find a Rival's Reply to the Plan…"),
         "scenarios": tr("Plan for Several Scenarios…"),
         "backtest": tr("Back-Test a Model on Real Openings…"),
     }
-    registry = QgsApplication.processingRegistry()
-    return {k: v for k, v in titles.items() if registry.algorithmById(f"mploc:{k}")}
 
 
 class Tools:

@@ -16,8 +16,8 @@ from . import commands, data_rows, runs, sample
 from .calibration import Handback
 from .form import QUESTION
 from .frame import Frame
+from .hints import give_hints
 from .job import new_context, usual_outputs
-from .market_rows import give_hints
 from .questions import questions
 from .runner import Answer
 from .side_panel import Action
@@ -82,7 +82,9 @@ class MplocDialog(Frame):
         give_hints(self.form)
         homeless = self.form.show_problems({**self._failure, **shown}, reveal)
         if reveal and problems:
-            lines = homeless or [tr("Each problem is marked beside its input.")]
+            # One that belongs to no row on show usually follows from one that does.
+            marked = len(homeless) < len(problems)
+            lines = [tr("Each problem is marked beside its input.")] if marked else homeless
             self.side.news.say(tr("Not ready to run"), lines)
         return not problems
 

@@ -127,6 +127,29 @@ def test_five_stores_by_car_anywhere_along_the_roads(baltimore):
         assert min(street.distance(site.geometry()) for street in streets) < 1e-6
 
 
+def test_a_national_table_beside_a_towns_shops_gets_a_hint(baltimore):
+    baltimore.form["DEMAND_EXTENT"].restore(None)
+    baltimore.wait(lambda: "Demand only within" in baltimore.problems().get("DEMAND", ""))
+
+
+def test_iowa_is_fitted_to_sales_and_then_planned_in_money(open_dialog, shared):
+    demand, stores = (add(shared / "iowa" / f"{name}.csv", name) for name in ("demand", "stores"))
+    stores.setSubsetString("CAST(x AS float) < 330000")  # the west of the state, to be quick
+    demand.setSubsetString("CAST(x AS float) < 330000")
+    user = open_dialog()
+    user.ask("How well")
+    user.pick(DEMAND=demand, DEMAND_WEIGHT="weight", COMPETITORS=stores, EFFORT="Quick")
+    assert user.run() is None and set(user.problems()) == {"TABLE_CRS", "COMPETITOR_SALES"}
+    user.form["TABLE_CRS"].restore("EPSG:26915")
+    user.pick(COMPETITOR_SALES="sales")
+    tick(user, "ATTRIBUTES", "brand")
+    assert user.run() and "The fit is now in use" in user.news()
+    user.ask("Where to open")
+    assert user.run()
+    sales = [float(store["sales"]) for store in stores.getFeatures() if store["sales"]]
+    assert np.median(sales) < user.dialog.kept.runs[-1]["figures"]["NEW_SALES"] < 3 * max(sales)
+
+
 def test_a_further_layer_that_leaves_the_project_is_forgotten(user, town):
     tick(user, "MORE_COMPETITORS", "candidates")
     assert user.form.parameters()["MORE_COMPETITORS"] == [town["candidates"].id()]

@@ -154,6 +154,13 @@ def test_each_tool_runs_as_it_opens_and_gives_styled_layers(user, open_tool, nam
     assert [node.name() for node in group.children()][: len(layers)] == layers
 
 
+def test_a_rival_replies_to_the_last_plan(user, town, open_tool):
+    user.pick(CANDIDATES=town["candidates"], CANDIDATE_WEIGHT="size_m2")
+    plan = user.run()
+    reply = run_tool(user, open_tool("reply"))
+    assert reply["SHARE"] < reply["SHARE_PLAN"] == pytest.approx(plan["SHARE"])
+
+
 def test_a_tool_can_be_closed_while_it_runs(user, open_tool):
     dialog = open_tool("opportunity")
     dialog.runButton().click()
