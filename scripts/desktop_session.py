@@ -61,6 +61,9 @@ def steps() -> Iterator[int]:
     plugin.action.trigger()
     dialog = plugin.dialog
     yield 300
+    dialog.activateWindow()
+    dialog.form.rows["SEED"].group.arrow.setFocus()
+    yield 200
     picture(dialog, "empty")
     if not layers:
         dialog.side.town_button.click()

@@ -13,11 +13,11 @@ from ..display.wording import percent
 from ..i18n import tr
 from ..saved_model import bring_back_earlier
 from .figures import is_number
-from .folded_rows import in_minutes
 from .forecast_rows import IN_FILE, IN_PROJECT, NO_MODEL
 from .form import Form
 from .inputs import NotRestored
 from .side_panel import Action, Notice
+from .travel_rows import in_minutes
 
 
 class Handback:

@@ -14,8 +14,9 @@ from qgis.PyQt.QtWidgets import QPushButton
 from ..i18n import tr
 from ..reading.shapes import LINE
 from ..reading.sizes import class_names, suggestion
+from .field_inputs import FieldInput
 from .inputs import FlagInput, Input, NotRestored, TextInput, shrinkable
-from .layer_inputs import MAPS, RASTERS, FieldInput, LayerInput
+from .layer_inputs import MAPS, RASTERS, LayerInput
 from .previews import has_tags, preview
 
 MOST_CLASSES = 30

@@ -23,9 +23,10 @@ from .data_inputs import (
     RasterInput,
     ShopKindsInput,
 )
+from .field_inputs import ExpressionInput
 from .form import Form
 from .inputs import ChoiceInput, NumberInput
-from .layer_inputs import ExpressionInput, LayerInput
+from .layer_inputs import LayerInput
 from .side_panel import Notice
 
 PLACE_ROWS = ("DEMAND", "COMPETITORS", "CHAIN", "CLUSTERS", "CANDIDATES", "SITES", "RIVALS_OPEN")

@@ -7,11 +7,12 @@ from functools import partial
 from ..core.forecast.fitting import MOST_FOLDS
 from ..i18n import tr
 from .data_inputs import FieldsInput
-from .folded_rows import TABLE
+from .field_inputs import FieldInput
 from .form import Form
 from .inputs import ChoiceInput, FlagInput, NumberInput
-from .layer_inputs import TABLES, FieldInput, LayerInput
+from .layer_inputs import TABLES, LayerInput
 from .market_rows import choice
+from .travel_rows import TABLE
 
 SALES, VISITS, VISITS_WITH_COSTS = range(3)
 

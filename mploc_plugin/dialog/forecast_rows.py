@@ -13,9 +13,9 @@ from qgis.gui import QgsFileWidget
 from ..algorithms.run import FITTED
 from ..core.decisions.certainty import MOST_DRAWS
 from ..i18n import tr
+from .field_inputs import FieldInput
 from .form import Form
 from .inputs import ChoiceInput, Input, NotRestored, NumberInput, TextInput
-from .layer_inputs import FieldInput
 
 NO_MODEL, IN_PROJECT, IN_FILE = range(3)
 

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from qgis.core import QgsProcessingAlgorithm, QgsVectorLayer
-from qgis.gui import QgsCollapsibleGroupBoxBasic, QgsScrollArea
+from qgis.gui import QgsScrollArea
 from qgis.PyQt.QtCore import Qt, QTimer, pyqtSignal
-from qgis.PyQt.QtWidgets import QFrame, QGridLayout, QLabel, QToolButton, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QFrame, QLabel, QVBoxLayout, QWidget
 
 from ..display.markup import tag
 from .inputs import Input, NotRestored, plain_label
+from .section import Section
 
 QUESTION = "QUESTION"  # the key under which the algorithm's name is stored
 AnyInput = TypeVar("AnyInput", bound=Input)
@@ -27,7 +28,7 @@ class Row:
     label: QLabel
     help: str
     when: Callable[[], object]
-    group: QgsCollapsibleGroupBoxBasic
+    group: Section
     message: QLabel
     default: Any
     notice: str = ""  # why the stored value is not the one shown
@@ -66,7 +67,7 @@ class Form(QgsScrollArea):
         self._column = QVBoxLayout(self.widget())
         self._column.setContentsMargins(0, 0, 4, 0)
         self._column.addStretch()
-        self._groups: list[QgsCollapsibleGroupBoxBasic] = []
+        self._groups: list[Section] = []
         self._section_when: Callable[[], bool] = lambda: True
 
     def __getitem__(self, key: str) -> Any:
@@ -94,15 +95,7 @@ class Form(QgsScrollArea):
         self, title: str, folded: bool = False, when: Callable[[], bool] = lambda: True
     ) -> None:
         """Start a group, which the following rows join. It shows while any of them does."""
-        group = QgsCollapsibleGroupBoxBasic(title)
-        group.setProperty("folded", folded)
-        group.setAccessibleName(title)
-        arrow = group.findChild(QToolButton)  # QGIS leaves it to the mouse
-        arrow.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        arrow.setAccessibleName(title)
-        grid = QGridLayout(group)
-        grid.setVerticalSpacing(4)
-        grid.setColumnStretch(1, 1)
+        group = Section(title, folded)
         group.collapsedStateChanged.connect(self._follow_fold)
         self._column.insertWidget(len(self._groups), group)
         self._groups.append(group)
@@ -129,7 +122,7 @@ class Form(QgsScrollArea):
             return self.takes(needs or name) and section() and when()
 
         group, title, message = self._groups[-1], plain_label(label), plain_label(wrap=True)
-        grid: Any = group.layout()
+        grid = group.grid
         line = grid.rowCount()
         grid.addWidget(title, line, 0)
         grid.addWidget(entry, line, 1)
@@ -145,9 +138,8 @@ class Form(QgsScrollArea):
         """Line up the groups' columns and fold those that start folded."""
         widest = max(row.label.sizeHint().width() for row in self.rows.values())
         for group in self._groups:
-            grid: Any = group.layout()
-            grid.setColumnMinimumWidth(0, widest)
-            group.setCollapsed(group.property("folded"))
+            group.grid.setColumnMinimumWidth(0, widest)
+            group.setCollapsed(group.starts_folded)
         self._show_rows()
 
     def parameters(self, algorithm: QgsProcessingAlgorithm | None = None) -> dict[str, Any]:
@@ -236,20 +228,10 @@ class Form(QgsScrollArea):
         for group in self._groups:
             rows = [(row, row.in_use()) for row in self.rows.values() if row.group is group]
             group.setVisible(any(shown for _, shown in rows))
-            self._entitle(group, [row for row, shown in rows if shown])
+            changed = (row for row, shown in rows if shown and row.input.state() != row.default)
+            group.name_settings([row.label.text() for row in changed])
             # A folded group hides its children itself, and shows those again when it unfolds.
             for row, shown in () if group.isCollapsed() else rows:
                 row.label.setVisible(shown)
                 row.input.setVisible(shown)
                 row.message.setVisible(shown and bool(row.message.text()))
-
-    def _entitle(self, group: QgsCollapsibleGroupBoxBasic, rows: list[Row]) -> None:
-        """A folded group names the settings that it hides."""
-        title, metrics = group.accessibleName(), self.fontMetrics()
-        changed = [row.label.text() for row in rows if row.input.state() != row.default]
-        if changed and group.isCollapsed():
-            width = 60 * metrics.averageCharWidth()
-            title = metrics.elidedText(
-                f"{title} ({', '.join(changed)})", Qt.TextElideMode.ElideRight, width
-            )
-        group.setTitle(title)

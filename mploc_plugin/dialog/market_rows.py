@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from ..i18n import tr
 from . import data_rows
+from .field_inputs import ExpressionInput, FieldInput, FieldValueInput
 from .form import Form
 from .inputs import ChoiceInput, NumberInput, OptionalChoiceInput
-from .layer_inputs import PLACES, ExpressionInput, FieldInput, FieldValueInput, LayerInput
+from .layer_inputs import PLACES, LayerInput
 
 OWN_BY_VALUE, OWN_BY_EXPRESSION, OWN_LAYER, OWN_NONE = range(4)
 GRAVITY = 0
@@ -176,3 +177,17 @@ def add_behaviour(form: Form) -> None:
         ),
         lambda: clusters.layer() is not None or bool(form["MULTIPURPOSE"].value()),
     )
+
+
+def number(
+    form: Form,
+    name: str,
+    unit: str,
+    low: float,
+    high: float,
+    decimals: int = 0,
+    step: float = 1.0,
+) -> NumberInput:
+    """A number that starts at the algorithm's own default."""
+    default = form.definition(name).defaultValue()
+    return NumberInput(unit, low, high, default, decimals=decimals, step=step)

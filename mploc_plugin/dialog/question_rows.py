@@ -6,10 +6,11 @@ from functools import partial
 
 from ..core.runtime.limits import MAX_NEW_STORES, MAX_STORES
 from ..i18n import tr
+from .field_inputs import ExpressionInput, FieldInput
 from .form import Form
 from .format_input import FormatsInput
 from .inputs import ChoiceInput, FlagInput, NumberInput, TextInput
-from .layer_inputs import PLACES, TABLES, ExpressionInput, FieldInput, LayerInput
+from .layer_inputs import PLACES, TABLES, LayerInput
 
 GOAL_COUNT, GOAL_SHARE = range(2)
 

@@ -16,6 +16,7 @@ from . import (
     market_rows,
     question_rows,
     segment_rows,
+    travel_rows,
     zone_rows,
 )
 from .form import Form
@@ -89,7 +90,7 @@ def build_form() -> Form:
     market_rows.add_behaviour(form)
     forecast_rows.add_factors(form)
     form.section(tr("Travel costs"), folded=True, when=mapped)
-    folded_rows.add_travel(form)
+    travel_rows.add_travel(form)
     form.section(tr("More data"), folded=True, when=mapped)
     data_rows.add_more_stores(form)
     data_rows.add_reading(form)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from ..algorithms.segment_parameters import FURTHER, MOST_OUTSIDE
 from ..i18n import tr
-from .folded_rows import ROADS, TABLE
+from .field_inputs import FieldInput
 from .form import Form
 from .inputs import Input, NumberInput
-from .layer_inputs import PLACES, FieldInput, LayerInput
+from .layer_inputs import PLACES, LayerInput
 from .market_rows import choice
+from .travel_rows import ROADS, TABLE
 
 
 def add_segments(form: Form) -> None:

@@ -18,10 +18,10 @@ from ..algorithms.segments import DEFAULT_LAMBDA
 from ..display.markup import join, tag
 from ..i18n import tr
 from .decay_plot import DecayPlot
-from .folded_rows import in_minutes
 from .form import Form
 from .inputs import plain_label
 from .market_rows import GRAVITY
+from .travel_rows import in_minutes
 
 Action = tuple[str, Callable[[], object]]
 

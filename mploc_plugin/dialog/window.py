@@ -72,11 +72,13 @@ class MplocDialog(Frame):
         )
         return menu
 
-    def check(self, reveal: bool = False) -> bool:
+    def check(self, reveal: bool = False, algorithm: Any = None) -> bool:
         """Show each problem beside its input, and say whether there are none."""
-        algorithm, given = self.form.algorithm, self.form.parameters()
+        algorithm = algorithm or self.form.algorithm
+        given = self.form.parameters(algorithm)
         found = algorithm.check({**usual_outputs(algorithm), **given}, new_context())
-        shown = problems = {**found, **self.form.problems()}
+        own = {k: v for k, v in self.form.problems().items() if algorithm.parameterDefinition(k)}
+        shown = problems = {**found, **own}
         if not self._tried:
             shown = {name: text for name, text in problems.items() if name in given}
         give_hints(self.form)
@@ -88,10 +90,10 @@ class MplocDialog(Frame):
             self.side.news.say(tr("Not ready to run"), lines)
         return not problems
 
-    def _ready(self) -> bool:
+    def _ready(self, algorithm: Any = None) -> bool:
         self.run_button.setFocus()  # ends the edit of a table's cell
         self._tried, self._failure = True, {}
-        return self.check(reveal=True)
+        return self.check(True, algorithm)
 
     def run(self) -> None:
         if self.runner.job is None and self._ready():
@@ -101,8 +103,8 @@ class MplocDialog(Frame):
             self.runner.start(self.form.algorithm, self.form.parameters(), name)
 
     def check_data(self) -> None:
-        check = QgsApplication.processingRegistry().algorithmById("mploc:check")
-        if self.runner.job is None and self._ready():
+        check = QgsApplication.processingRegistry().createAlgorithmById("mploc:check")
+        if self.runner.job is None and self._ready(check):
             self.memory.remember()
             self._to_keep = None
             self.runner.start(check, self.form.parameters(check))

@@ -7,9 +7,9 @@ from qgis.core import QgsProcessing
 from ..algorithms.zone_parameters import LEVELS, ZONE_LAYERS
 from ..i18n import tr
 from .data_inputs import OptionInput
+from .field_inputs import ExpressionInput
 from .form import Form
 from .inputs import FlagInput, NumberInput
-from .layer_inputs import ExpressionInput
 from .market_rows import choice
 
 

@@ -33,6 +33,7 @@ def check(user):
 
 
 def test_checking_maps_the_notes_and_searches_for_nothing(user, town):
+    user.ask("What to invest")  # which still lacks its formats
     stores = town["stores"]
     stores.startEditing()
     stores.changeAttributeValue(3, stores.fields().indexOf("size_m2"), None)

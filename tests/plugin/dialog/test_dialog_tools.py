@@ -86,6 +86,10 @@ def test_the_shell_command_repeats_the_run(user, town, tmp_path):
     town["demand"].setSubsetString("people > 40")
     user.pick(CLUSTERS=malls, CLUSTER_WEIGHT="shops", MULTIPURPOSE=30)
     user.pick(CANDIDATES=town["candidates"])
+    user.ask("What to invest")
+    user.form["FORMATS"].restore(
+        [["Small, urban", "500", "300", ""], ["Large", "1200", "600", "9"]]
+    )
     results = user.run()
     command = copy(user, "qgis_process").replace("qgis_process run", f"{QGIS_PROCESS} run --json")
 
@@ -100,6 +104,7 @@ def test_the_shell_command_repeats_the_run(user, town, tmp_path):
     repeated = json.loads(done.stdout)["results"]
     assert repeated["SHARE_BEFORE"] == pytest.approx(results["SHARE_BEFORE"], abs=1e-9)
     assert repeated["SHARE"] == pytest.approx(results["SHARE"], abs=1e-9)
+    assert repeated["PROFIT"] == pytest.approx(results["PROFIT"]) and results["PROFIT"] > 0
     assert (tmp_path / "report.html").exists() and (tmp_path / "new_stores.gpkg").exists()
 
 
