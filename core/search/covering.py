@@ -26,7 +26,7 @@ _WHOLE = 1e9  # a claim that leaves nothing of a row
 _SAME = 1e-9  # of a gain
 
 
-class Node(NamedTuple):
+class Branching(NamedTuple):
     key: float  # minus its parent's bound
     number: int
     fixed: Floats  # for each site: inf if it is open, -inf if it is closed, else 0
@@ -108,7 +108,7 @@ class Covering:
         left = [self._value(k) - prices * k for k in (counts, counts + 1)]
         return counts + (left[1] >= left[0]), float(np.maximum(*left).sum())
 
-    def _relax(self, node: Node, steps: int, stop: Flags) -> tuple[float, Floats, Floats]:
+    def _relax(self, node: Branching, steps: int, stop: Flags) -> tuple[float, Floats, Floats]:
         """Deflected subgradient steps: the least bound, its prices, and the mean open sites."""
         prices, top, p = node.prices, self._value(np.ones(1)), self._p
         bound, best, length, idle = np.inf, prices, 0.6, 0
@@ -144,14 +144,14 @@ class Covering:
         worth = self._wins @ prices
         kept = ~self._prunes(bound + np.minimum(worth - np.sort(worth)[-self._p], 0.0))
         self._sites, merged = self._sites[kept], self._state(self._wins[kept])
-        return kept, np.bincount(merged[merged >= 0], prices[merged >= 0])
+        return kept, np.bincount(merged[merged >= 0], prices[merged >= 0]).astype(float)
 
     def search(self, effort: Effort, stop: Flags) -> bool:
         """Finds `picks`. True if no plan is better."""
         if not len(self._weights):
             return False
         self._round(np.ones(len(self._sites)))
-        heap = [Node(0.0, 0, np.zeros(len(self._sites)), self._value(np.ones(1)) / 2)]
+        heap = [Branching(0.0, 0, np.zeros(len(self._sites)), self._value(np.ones(1)) / 2)]
         nodes = effort.kicks * min(1.0, _FULL_EFFORT_ENTRIES / self._wins.nnz, 40 / self._p)
         for done in range(1 + int(nodes)):
             if stop[0] or not heap or (done and self._prunes(-heap[0].key)):
@@ -169,7 +169,7 @@ class Covering:
                 child = fixed.copy()
                 child[doubt.argmax()] = side
                 if doubt.max() >= 0 and (child > 0).sum() <= self._p <= (child >= 0).sum():
-                    heapq.heappush(heap, Node(-bound, 2 * done + k, child, prices))
+                    heapq.heappush(heap, Branching(-bound, 2 * done + k, child, prices))
         return not stop[0] and (not heap or bool(self._prunes(-heap[0].key)))
 
 
