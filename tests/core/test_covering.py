@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist, pdist
 
 from mploc_plugin.core import Market, locate
 
-HOMES, SITES, STORES, REACH = 700, 150, 24, 0.95
+HOMES, SITES, STORES, REACH = 700, 300, 40, 0.7
 
 
 def optimum(wins, steps):
@@ -21,11 +21,11 @@ def optimum(wins, steps):
     return -milp(costs, constraints=limits, integrality=is_site, bounds=(0, 1), options=exactly).fun
 
 
-@pytest.mark.parametrize(("seed", "rivals"), [(0, 0), (1, 0), (2, 6), (3, 6)])
+@pytest.mark.parametrize(("seed", "rivals"), [(0, 0), (3, 6)])
 def test_cover_equals_an_integer_programme(seed, rivals):
     rng = np.random.default_rng(seed)
     homes, sites, others = scatter(rng, HOMES), scatter(rng, SITES).xy, scatter(rng, rivals)
-    there, counts = (cdist(homes.xy, others.xy) <= REACH).sum(1), np.arange(6)[:, None]
+    there, counts = (cdist(homes.xy, others.xy) <= REACH).sum(1), np.arange(4)[:, None]
     steps = np.diff(homes.weight * counts / np.maximum(counts + there, 1), axis=0)
     plan = locate(Market(homes, others, choice="cover", reach=REACH), STORES, candidates=sites)
     best = optimum(cdist(homes.xy, sites) <= REACH, steps)

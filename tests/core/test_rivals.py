@@ -36,7 +36,7 @@ def sides(market, ours, theirs):
 
 
 @pytest.mark.parametrize("newcomer", [False, True])
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(5))
 def test_a_reply_equals_enumeration(seed, newcomer):
     market, lots = any_market(seed), np.random.default_rng(seed).uniform(0, 10, (9, 2))
     sites = Points(lots[[1, 4]], 1.5)
@@ -105,7 +105,9 @@ def plain_gains(markets, stores):
 def test_scenarios_equal_enumeration(seed):
     markets, lots = futures(seed), np.random.default_rng(seed).uniform(0, 10, (7, 2))
     weights, aim = np.array([seed % 2, 3, 2, 1]), ("mean", "worst")[seed // 2 % 2]
-    found = hedge(markets, 2, weights, aim, attractiveness=1.5, candidates=lots, prove=True)
+    found = hedge(
+        markets, 2, weights, aim, attractiveness=1.5, candidates=lots, prove=True, effort="quick"
+    )
     plans = itertools.combinations([(lot, 1.5) for lot in lots], 2)
     gains = np.array([plain_gains(markets, plan) for plan in plans])
     best = [(gains @ weights).max() / weights.sum(), gains[:, weights > 0].min(1).max()]

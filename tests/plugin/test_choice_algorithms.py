@@ -44,7 +44,7 @@ def test_locate_equals_enumeration(run, sample, listed, choice, reach):
 @pytest.mark.parametrize("own", [0, 2])
 def test_a_reach_needs_no_competitors(run, sample, listed, own, tmp_path):
     market = {k: v for k, v in listed.items() if not k.startswith(("COMPETITOR", "OWN"))}
-    market.update(CHOICE=2, REACH=2.5, **EVERYTHING)
+    market.update(CHOICE=2, REACH=2.5, EFFORT=0, **({} if own else EVERYTHING))
     if own:
         market["CHAIN"] = sample.make_layer(sample.shops[:2], WGS84, "ours", m2=sample.sizes[:2])
         market["CHAIN_WEIGHT"] = "m2"
@@ -60,11 +60,14 @@ def test_a_reach_needs_no_competitors(run, sample, listed, own, tmp_path):
     ) == [best]
     assert run("evaluate", **market)["SHARE"] == pytest.approx(results["SHARE_BEFORE"])
     assert run("check", **market)["NOTES"] == 0
+    assert run("invest", **market, FORMATS="Locker, 1000, 1", MAX_STORES=2)["SHARE"] == best
     del market["CANDIDATES"]
     one = run("locate", **{**market, "COUNT": 1})
     site = reproject(one.xy(), UTM, WGS84)
     assert one["SHARE"] == pytest.approx(plain_share(sample, 2, 2.5, site, own))
-    gain = run("opportunity", **{**market, "OUTPUT": str(tmp_path / "g.tif")})["BEST_GAIN"]
+    gain = run("opportunity", **{**market, "OUTPUT": str(tmp_path / "g.tif")}, CELL_SIZE=0.5)[
+        "BEST_GAIN"
+    ]
     assert 0 < gain / sum(sample.people) <= one["SHARE"] - one["SHARE_BEFORE"] + 1e-9
 
 

@@ -198,3 +198,25 @@ def test_unclear_scenarios_are_refused(run, refusal, sample, market, changes):
         run("scenarios", **market, CLOSE_SCENARIO="$id > 6", SCENARIOS="closures=1")["MEAN_GAIN"]
         > 0
     )
+
+
+@pytest.mark.parametrize("choice", [0, 1, 2])
+def test_both_go_with_segments_and_spending_elsewhere(run, sample, market, changes, choice):
+    market.update(
+        DEMAND_WEIGHT_2="people", LAMBDA_2=0.9, OUTSIDE_SHARE=0.2, CHOICE=choice, REACH=4, EFFORT=0
+    )
+    plan = run("locate", **market)
+    today = run(
+        "scenarios",
+        **market,
+        **changes,
+        SCENARIOS="today=1; mall=0; boom=0; exit=0",
+        REPORT=TEMPORARY,
+    )
+    assert today["SHARE"] == pytest.approx(plan["SHARE"])
+    assert today["MEAN_GAIN"] == pytest.approx(
+        (plan["SHARE"] - plan["SHARE_BEFORE"]) * 2 * sum(sample.people)
+    )
+    reply = run("reply", **market, SITES=plan.layer(), REPORT=TEMPORARY, TRADE_AREAS=TEMPORARY)
+    lost = sum(reply.column("from_plan") + reply.column("from_own")) / (2 * sum(sample.people))
+    assert reply["SHARE"] == pytest.approx(plan["SHARE"] - lost)
