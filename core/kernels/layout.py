@@ -106,3 +106,19 @@ RANDOM_STATE, READS, PROMISING = 0, 1, 2
 # A site that alone gains less than this part of a plan's weakest store cannot replace it, even
 # after climbing to its peak.
 PROMISE = 0.6
+
+
+class Spread(NamedTuple):
+    """Groups of stores, split over spots. Group g has those from `starts[g]` to `starts[g + 1]`."""
+
+    columns: Floats  # (spots, width) pulls
+    excess: Floats  # room for as many
+    starts: Indices
+    group: Indices  # of each spot
+    counts: Floats  # of each group's stores
+    mass: Floats  # of stores on each spot
+    most: float  # on one spot
+
+
+# The `rows` of `tails.py`: V, W, T, the weights, and then s and φ̄(T), which `offsets` works out.
+REFERENCE, FAR, TAIL, WEIGHT, SLOPE, BASE = range(6)

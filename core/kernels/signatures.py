@@ -6,8 +6,8 @@ from typing import Any
 
 from numba import types
 
-from . import ascent, bounds, columns, iterated, moves, picks, routes, slopes, treecode
-from .layout import Blocks, Constraints, Facilities, Opening, SearchState
+from . import ascent, bounds, columns, iterated, masses, moves, picks, routes, slopes, spreading, tails, treecode
+from .layout import Blocks, Constraints, Facilities, Opening, SearchState, Spread
 from .linking import publish
 
 _INT, _FLOAT, _BOOL = types.int64, types.float64, types.boolean
@@ -22,6 +22,7 @@ _STATE = types.NamedTuple(
     + [_INDICES, _MATRIX, _TABLE, _VECTOR],
     SearchState,
 )
+_SPREAD = types.NamedTuple([_MATRIX] * 2 + [_INDICES] * 2 + [_VECTOR] * 2 + [_FLOAT], Spread)
 
 # A kernel comes after those that it calls.
 SIGNATURES: list[tuple[Any, tuple[Any, ...]]] = [
@@ -41,10 +42,19 @@ SIGNATURES: list[tuple[Any, tuple[Any, ...]]] = [
     (iterated.iterate, (_STATE, _BLOCKS, _CONSTRAINTS, _FLOAT, _FLOAT, _FLAGS, _MATRIX)),
     (bounds.add_scores, (_MATRIX, _MATRIX, _VECTOR)),
     (bounds.corner_lengths, (_MATRIX, _MATRIX, _MATRIX)),
-    (bounds.add_corner_scores, (_MATRIX, _MATRIX, _MATRIX)),
     (bounds.invert, (_MATRIX,)),
     (bounds.add_truncated, (_MATRIX, _INDICES, _VECTOR, _MATRIX, _MATRIX)),
     (bounds.fill_overlaps, (_MATRIX, _INDICES, _MATRIX, _MATRIX, _VECTOR)),
+    (tails.offsets, (_MATRIX, _MATRIX, _VECTOR)),
+    (tails.add_scores, (_MATRIX, _INDICES, _INDICES, _MATRIX, _MATRIX, _VECTOR)),
+    (tails.round_up, (_MATRIX, _INT, _INT, _INDICES, _TABLE)),
+    (tails.add_box_scores, (_TABLE, _INDICES, _MATRIX, _MATRIX, _MATRIX)),
+    (tails.fill_least, (_MATRIX, _INDICES, _MATRIX)),
+    (tails.choose, (_MATRIX, _INDICES, _VECTOR, _VECTOR, _MATRIX, _MATRIX, _MATRIX)),
+    (masses.share_out, (_SPREAD,)),
+    (masses.top_scores, (_SPREAD, _VECTOR)),
+    (spreading.descend, (_SPREAD, _MATRIX, _MATRIX, _FLOAT, _INT, _INDICES, _MATRIX)),
+    (masses.best_disc, (_SPREAD, _MATRIX, _INDICES, _MATRIX)),
     (routes.eliminate, (_LISTS, _LISTS, _INDICES, _VECTOR, _MATRIX, _MATRIX, _VECTOR, _FLAGS)),
     (
         routes.substitute,

@@ -42,12 +42,20 @@ class Group(NamedTuple):
         return np.sort(self.scores)[::-1][:count]
 
     def keeping(self, items: Flags, spots: Flags | None = None) -> Group:
-        """With only these items; and only these spots, or else those on listed items kept."""
+        """With only these items; and only these spots, or else those on the items kept."""
         if spots is None:
-            on_items = self.listed and not items.all()
-            spots = np.isin(self.spots[:, 2], self.items[items, 4]) if on_items else self.mass >= 0
-        kept = self.items[items], self.scores[items], self.spots[spots], self.mass[spots]
-        return Group(self.size, self.stores, *kept)
+            if items.all():
+                return self
+            spots = np.ones(len(self.spots), bool)
+            if self.listed:
+                kept = np.zeros(int(self.items[:, 4].max()) + 1, bool)
+                kept[self.items[items, 4].astype(np.int64)] = True
+                spots = kept[self.spots[:, 2].astype(np.int64)]
+            else:  # a spot on the edge of a box may lie in another too
+                lost = spots_in(self.items[~items], self.spots)
+                spots[lost] = spots_in(self.items[items], self.spots[lost])
+        arrays = self.items[items], self.scores[items], self.spots[spots], self.mass[spots]
+        return Group(self.size, self.stores, *arrays)
 
 
 def centres(items: Floats) -> Floats:
@@ -72,7 +80,8 @@ def farthest(items: Floats, box: Floats) -> Floats:
 def without_clashes(groups: list[Group], spacing: float) -> list[Group] | None:
     """Less the items that no allowed plan can use; None if the groups hold no such plan."""
     groups, near = list(groups), spacing * (1.0 - 1e-12)
-    for g in range(len(groups)):
+    mixed = len({group.size for group in groups}) > 1
+    for g in range(len(groups) if spacing or mixed else 0):
         group = groups[g]
         if not group.can_hold(group.stores):
             return None
@@ -129,10 +138,8 @@ def split(groups: list[Group], cut: Cut | None, smallest: float) -> tuple[int, G
         inside[apart.argsort()[: 1 if group.listed else len(apart) // 2]] = True
     if group.listed:
         return g, group.keeping(inside), group.keeping(~inside)
-    first, second = (
-        group.keeping(side, spots_in(group.items[side], group.spots)) for side in (inside, ~inside)
-    )
-    return g, first, second
+    spots = spots_in(group.items[inside], group.spots)
+    return g, group.keeping(inside, spots), group.keeping(~inside, ~spots)
 
 
 def spots_in(boxes: Floats, spots: Floats) -> Flags:

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.layout import Facilities
 from ..problem.objective import Objective
 from ..problem.statement import Problem
 from ..runtime.arrays import Flags, Floats, distances
 from ..search.iterated import Solution
-from .groups import Cut, Group, spots_in, without_clashes
+from .groups import Cut, Group, without_clashes
 from .relaxation import Relaxation, Relaxed
 from .scores import Scorer
 from .spaces import Each, Listed, Plane
@@ -20,6 +19,10 @@ from .spaces import Each, Listed, Plane
 _SPOT_ENTRIES = 12_000_000
 # Boxes are halved until their slack is this part of the gap that splitting stores leaves anyway.
 _SLACK = 0.1
+K = dict(pair=2, first=3, aim=0.0, rounds=3, steps=(2, 4), settle=3, spots=25, cover=0.3, cells=0.5)
+
+
+Steps = tuple[int, ...]
 
 
 @dataclass
@@ -30,7 +33,7 @@ class Node:
     groups: list[Group]
     reference: Floats
     depth: int = 0
-    guides: bool = False  # whether siblings wait for `first_pass`
+    guides: bool = False  # whether other sharings of its first two groups wait for `first_pass`
     solved: bool = False
     cut: Cut | None = None
     # From the first pass, while no item had been dropped: for bounding this node's siblings.
@@ -53,7 +56,9 @@ class Bounder:
         self.space = Plane(problem, objective) if problem.free else Listed(problem, objective)
         self._kernels, self._lock = objective.pulls.kernels, threading.Lock()
         self._limits = problem.siting.constraints(problem.market.own.xy)
-        self.most_spots = min(_SPOT_ENTRIES // objective.width, 150 + 25 * problem.p)
+        self.most_spots = min(_SPOT_ENTRIES // objective.width, 150 + K['spots'] * problem.p)
+        self._cell = np.ptp(objective.blocks.place[:2], axis=1).max() / max(K['cells'] * self.most_spots, 1) ** 0.5 or 1.0
+        self.highest = 0.0  # of the open bounds
         # One store needs no reference; with too much demand to hold columns, keep the first.
         self.relaxes = problem.p > 1 and self.most_spots >= problem.p
 
@@ -61,47 +66,59 @@ class Bounder:
     def target(self) -> float:
         return self.best.gain * (1.0 + self._gap) + 1e-14
 
-    def _relax(self, node: Node, steps: tuple[int, int]) -> Relaxed:
+    @property
+    def aim(self) -> float:
+        """A node whose bound is below this can wait: others hold the bound up."""
+        return self.target + K["aim"] * self.problem.free * max(self.highest - self.target, 0.0)
+
+    def _relax(self, node: Node, steps: Steps) -> Relaxed:
         """Improve the node's reference on its spots, and offer the plan that they suggest."""
-        groups = node.groups
-        placed = [self.space.place(group.spots, group.size) for group in groups]
-        columns = self.objective.columns(Facilities(*map(np.vstack, zip(*placed))))
-        relaxation = Relaxation(self.objective, groups, columns)
+        groups, free = node.groups, self.problem.free
+        columns = self.space.columns(groups)
+        relaxation = Relaxation(self.objective, groups, columns, node.reference)
         spotted = all(len(g.spots) >= (g.stores if g.listed else 1) for g in groups)
-        if not (spotted and self.relaxes):
-            steps = 0, 0
-        # Boxes will add their slack, so free sites must do better than the target.
-        enough = self.target * (1.0 - self.problem.free * 1e-3)
-        relaxed = relaxation.solve(node.reference, enough, *steps)
-        ends = np.cumsum([len(group.spots) for group in groups])[:-1]
-        node.groups = [g._replace(mass=m) for g, m in zip(groups, np.split(relaxed.mass, ends))]
-        node.reference = relaxed.reference
-        if node.guides and node.first_pass is None and relaxation.depends_on_counts:
-            paired = Relaxation(self.objective, node.groups, columns, True).solve(
-                node.reference, 0, 0, 0
-            )
-            scored = zip(node.groups, np.split(paired.scores, ends))
-            node.first_pass = paired.scorer.constant, [g._replace(scores=s) for g, s in scored]
+        # Boxes will add their slack, so free sites must do better than the aim.
+        enough, waited_for = self.aim * (1.0 - free * 1e-3), node.guides and not node.first_pass
+        if spotted and self.relaxes:
+            whole = not free and all(len(g.spots) == len(g.items) for g in groups)
+            for stage, count in enumerate(steps):
+                paired = waited_for and not (whole and stage)
+                bound = relaxation.improve(-np.inf if paired else enough, count, paired)
+                if paired and whole:
+                    first = relaxation.scored()
+                    scored = [g._replace(scores=s) for g, s in zip(groups, first.scores)]
+                    node.first_pass = first.scorer.constant, scored
+                if bound <= enough:
+                    break
+        relaxed, mass = relaxation.scored(), relaxation.mass
+        node.groups = [g._replace(mass=m) for g, m in zip(groups, relaxation.by_group(mass))]
+        node.reference = relaxed.scorer.pulls
         if spotted and relaxed.bound > self.target:
             node.cut = relaxation.cut()
-            parts = np.count_nonzero((relaxed.mass > 0.1) & (relaxed.mass < 0.9))
-            if self.problem.free or not node.depth or parts < self.problem.p:
-                self._round_off(node.groups, np.split(columns, ends))
+            parts = np.count_nonzero((mass > 0.1) & (mass < 0.9))
+            if not node.depth or parts < self.problem.p * (1 + free):
+                self._round_off(node.groups, relaxation.by_group(columns))
         return relaxed
 
     def _with_spots(self, group: Group, spots: Floats, scores: Floats, known: Floats) -> Group:
         """The group with the best of these new spots in place of its least useful."""
+        if not len(spots):
+            return group
         room = max(self.most_spots * group.stores // self.problem.p, group.stores)
         top = max(known.max(initial=0.0), scores.max(initial=0.0), 1e-300)
         if not self.problem.free:
             room = max(room, min(len(group.items), self.most_spots // 2))
-        elif len(spots):  # the same cluster comes up in box after box
+        else:  # the same cluster comes up in box after box
             first = np.unique(np.append(group.spots[:, :2], spots[:, :2], 0) @ [1, 1j], True)[1]
             fresh = first[first >= len(known)] - len(known)
             spots, scores = spots[fresh], scores[fresh]
         spots = np.vstack([group.spots, spots])
-        mass = np.concatenate([group.mass, np.full(len(scores), 0.3 * group.stores / room)])
+        mass = np.concatenate([group.mass, np.zeros(len(scores))])
         merit = np.concatenate([known / top + (group.mass > 0.01), scores / top])
+        if self.problem.free:  # with no spot near, the reference there would fall too far
+            order = np.argsort(-merit)
+            cells = np.floor(spots[order, :2] / self._cell) @ [1, 1j]
+            merit[order[np.unique(cells, True)[1]]] += K["cover"]
         chosen = np.argsort(-merit, kind="stable")[:room]
         return group._replace(spots=spots[chosen], mass=mass[chosen])
 
@@ -113,12 +130,12 @@ class Bounder:
             others = scorer.constant + sum(floors) - floors[g]
 
             def margin(best: float, others: float = others, count: int = group.stores) -> float:
-                over = others + count * best - self.target
+                bound = others + count * best
                 least = 0.1 * self._gap * self.best.gain
-                return max(_SLACK * over, -0.95 * over, least) / self.problem.p
+                return max(_SLACK * (bound - self.target), 0.95 * (self.aim - bound), least) / self.problem.p
 
             group, floors[g], spots, scores = self.space.score(
-                group, scorer, known[g], margin, each
+                group, g, scorer, known[g], margin, each
             )
             groups.append(self._with_spots(group, spots, scores, known[g]))
         node.groups = groups
@@ -133,30 +150,31 @@ class Bounder:
             if not group.can_hold(group.stores):
                 return None
             keep = group.scores > group.top(group.stores)[-1] - spare
-            spots = spots_in(group.items[keep], group.spots) if self.problem.free else None
-            groups.append(group.keeping(keep, spots))
+            
+            groups.append(group.keeping(keep))
         return without_clashes(groups, self.problem.siting.spacing)
 
-    def solve(self, node: Node, each: Each, rounds: int, steps: tuple[int, int]) -> None:
+    def solve(self, node: Node, each: Each, rounds: int, steps: Steps) -> None:
         """Lower the node's bound, to -inf if it holds no plan worth having."""
         for _ in range(rounds):
             if all(group.is_settled for group in node.groups):
                 self._offer([group.items[:, 2:] for group in node.groups], node.groups)
                 node.bound = -np.inf
                 return
-            ends = np.cumsum([len(group.spots) for group in node.groups])[:-1]
+            paired = node.guides and node.first_pass is None and self.problem.free
             relaxed = self._relax(node, steps)
-            bound = self._score(node, relaxed.scorer, np.split(relaxed.scores, ends), each)
+            bound = self._score(node, relaxed.scorer, relaxed.scores, each)
             if not np.isfinite(bound):  # must never pass for a proof
                 raise FloatingPointError("A bound is not a number.")
-            node.bound, node.solved = min(node.bound, bound), True
+            node.bound = min(node.bound, bound)
+            node.solved = node.bound > self.aim
             groups = self._drop_items(node, bound) if node.bound > self.target else None
             if groups is None:
                 node.bound = -np.inf
                 return
             node.groups = groups
-            settled = node.bound - relaxed.bound <= 3 * _SLACK * (relaxed.bound - self.target)
-            if settled or self._stop[0]:
+            settled = bound - relaxed.bound <= K['settle'] * _SLACK * (relaxed.bound - self.target)
+            if (settled and not paired) or not node.solved or self._stop[0]:
                 return
 
     def _round_off(self, groups: list[Group], columns: list[Floats]) -> None:

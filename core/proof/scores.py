@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.layout import Facilities, whole_chunks
-from ..model import choice
+from ..kernels.layout import FAR, REFERENCE, TAIL, WEIGHT, Facilities
 from ..problem.objective import Objective
-from ..runtime.arrays import Floats
-
-_TILE_ENTRIES = 2**17
-_BATCH_TERMS = 30_000_000
+from ..runtime.arrays import Floats, Indices, aligned
+from .corners import Corners, batch_of_boxes
 
 
 def _capped(scores: Floats) -> Floats:
@@ -20,68 +18,75 @@ def _capped(scores: Floats) -> Floats:
     return np.fmin(scores, 1.0)
 
 
+class Tail(NamedTuple):
+    """T, W and each group's two rows, as `kernels/tails.py` takes them."""
+
+    total: Floats
+    far: Floats
+    own: Floats
+
+
+def rows_for(objective: Objective, reference: Floats) -> Floats:
+    """The kernels' `rows`, with no tail."""
+    rows = aligned(6, objective.width)
+    rows[REFERENCE], rows[WEIGHT] = reference, objective.weights[0]
+    return rows
+
+
 class Scorer:
     """The gain of any plan is at most `constant` plus the scores of its stores."""
 
-    def __init__(self, objective: Objective, pulls: Floats, certain: Floats | None = None) -> None:
+    def __init__(self, objective: Objective, pulls: Floats, tail: Tail | None = None) -> None:
         """`pulls` (width,) are the reference V: any from 0 to 1e12 will do.
 
-        With pulls that every plan is `certain` to have, V and the columns scored are what comes
-        on top of those, in units of 1 + `certain`.
+        With a `tail`, this holds for plans with so many stores in each group as it was made for.
         """
-        self._objective, self._kernels, self.pulls = (
-            objective,
-            objective.pulls.kernels.bounds,
-            pulls,
-        )
-        self.weights = objective.weights[0] * (
-            1.0 if certain is None else choice.remainder(certain)
-        )
-        self._reference = np.stack([pulls, choice.value(pulls) ** 2, self.weights])
-        taken = self._reference[1] if certain is None else self._reference[1] + certain
-        self.constant = float((taken * self.weights).sum())
+        self._objective, self._kernels = objective, objective.pulls.kernels.tails
+        self.pulls, self._rows = pulls, rows_for(objective, pulls)
+        if tail is not None:
+            self._rows[TAIL], self._rows[FAR] = tail.total, tail.far
+            self._rows[REFERENCE] = np.maximum(pulls, tail.total)
+        self._own = aligned(2, objective.width) if tail is None else tail.own
+        self._grouped = tail is not None
+        self._offsets = np.empty(len(self._own) // 2)
+        self.constant = float(self._kernels.offsets(self._rows, self._own, self._offsets))
 
     @cached_property
-    def _runs(self) -> list[tuple[slice, Floats]]:
+    def _runs(self) -> list[tuple[slice, Floats, Floats]]:
         pulls = self._objective.pulls
-        by_kind = self._reference.reshape(3, pulls.kinds, -1)
-        return [(run, by_kind[:, :, run].copy().reshape(3, -1)) for run in pulls.runs()]
 
-    def of_columns(self, columns: Floats) -> Floats:
-        scores = np.zeros(len(columns))
-        self._kernels.add_scores(columns, self._reference, scores)
+        def part(rows: Floats, run: slice) -> Floats:
+            return rows.reshape(len(rows), pulls.kinds, -1)[:, :, run].copy().reshape(len(rows), -1)
+
+        return [(run, part(self._rows, run), part(self._own, run)) for run in pulls.runs()]
+
+    def of_columns(self, columns: Floats, groups: Indices | None = None) -> Floats:
+        if groups is None or not self._grouped:
+            groups = np.zeros(len(columns), np.int64)
+        scores, every = self._offsets[groups], np.arange(len(columns), dtype=np.int64)
+        self._kernels.add_scores(columns, every, groups, self._rows, self._own, scores)
         return _capped(scores)
 
-    def of_sites(self, stores: Facilities) -> Floats:
-        scores, objective = np.zeros(len(stores.sites)), self._objective
-        for run, reference in self._runs:
-            for some, tile in objective.pulls.tiles(stores, run):
-                self._kernels.add_scores(tile.reshape(len(tile), -1), reference, scores[some])
+    def of_sites(self, stores: Facilities, group: int = 0) -> Floats:
+        count, group = len(stores.sites), group * self._grouped
+        scores, groups = np.full(count, self._offsets[group]), np.full(count, group, np.int64)
+        for run, rows, own in self._runs:
+            for some, tile in self._objective.pulls.tiles(stores, run):
+                columns, every = tile.reshape(len(tile), -1), np.arange(len(tile), dtype=np.int64)
+                self._kernels.add_scores(columns, every, groups, rows, own, scores[some])
         return _capped(scores)
 
-    @property
+    @cached_property
     def batch(self) -> int:
         """How many boxes to bound in one go."""
-        pulls = self._objective.pulls
-        by_memory = _TILE_ENTRIES // (4 * self._runs[0][1].shape[1])
-        by_time = _BATCH_TERMS // (4 * pulls.padded * (pulls.m + 4))
-        return max(1, min(by_memory, by_time))
+        return batch_of_boxes(self._objective)
 
-    def _corner_lengths(self, place: Floats, boxes: Floats) -> Floats:
-        lengths = np.empty((4 * len(boxes), place.shape[1]))
-        self._kernels.corner_lengths(place, boxes, lengths)
-        return lengths
-
-    def of_boxes(self, boxes: Floats, size: float) -> Floats:
+    def of_boxes(
+        self, boxes: Floats, size: float, group: int = 0, corners: Corners | None = None
+    ) -> Floats:
         """For each box (x0, y0, x1, y1), a score that no store of this size in it exceeds."""
-        blocks, boxes = self._objective.blocks, np.ascontiguousarray(boxes)
-        m = blocks.clusters.shape[1]
-        stops = np.zeros((3, whole_chunks(m)))
-        stops[:2, :m] = blocks.clusters[:2]
-        legs = self._corner_lengths(stops, boxes)[:, :m].copy()
-        sites, planes = np.full((len(legs), 3), size), np.zeros((len(boxes), 4))
-        for run, reference in self._runs:
-            direct = self._corner_lengths(blocks.place[:, run].copy(), boxes)
-            corners = self._objective.pulls.columns(Facilities(sites, direct, direct, legs), run)
-            self._kernels.add_corner_scores(corners.reshape(len(legs), -1), reference, planes)
-        return _capped(planes.max(1))
+        group *= self._grouped
+        pulls, slots = (corners or Corners(self._objective)).of(boxes, size)
+        values, own = np.zeros((len(boxes), 4)), self._own[2 * group : 2 * group + 2]
+        self._kernels.add_box_scores(pulls, slots, self._rows, own, values)
+        return _capped(values.max(1) + self._offsets[group])

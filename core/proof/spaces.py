@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..model.pulls import place_at
 from ..problem.objective import Objective
 from ..problem.statement import Problem
 from ..runtime.arrays import Flags, Floats
+from .corners import Corners
 from .groups import Group, centres, farthest, halves, spots_in
 from .scores import Scorer
 
@@ -20,6 +22,7 @@ from .scores import Scorer
 Each = Callable[[Callable[[Any], Floats], Sequence[Any]], list[Floats]]
 
 _MOST_BOXES = 200_000
+_TABLE_ENTRIES = 12_000_000
 _SPLIT_AT_ONCE = 256
 
 
@@ -35,6 +38,10 @@ def _in_batches(each: Each, score: Callable[[Floats], Floats], items: Floats, st
     return np.concatenate([np.empty(0), *scores])
 
 
+def _columns(objective: Objective, placed: list[Facilities]) -> Floats:
+    return objective.columns(Facilities(*map(np.vstack, zip(*placed))))
+
+
 class Listed:
     """Candidate sites, each for one store at most."""
 
@@ -45,6 +52,20 @@ class Listed:
         self.items = np.column_stack(
             [problem.listed.xy, problem.listed.xy, np.arange(len(problem.listed))]
         )
+        self._objective, fits = objective, len(self.items) * objective.width <= _TABLE_ENTRIES
+        self._table = objective.columns(self._pool) if fits and problem.p > 1 else None
+
+    def columns(self, groups: list[Group]) -> Floats:
+        """The pulls of the groups' spots."""
+        if self._table is None:
+            return _columns(self._objective, [self.place(g.spots, g.size) for g in groups])
+        picks = np.concatenate([group.spots[:, 2] for group in groups]).astype(np.int64)
+        columns, first = self._table.take(picks, 0), 0
+        for group in groups:
+            if group.size != 1.0:
+                columns[first : first + len(group.spots)] *= group.size
+            first += len(group.spots)
+        return columns
 
     def place(self, spots: Floats, size: float) -> Facilities:
         stores = self._pool.take(spots[:, -1].astype(np.int64))
@@ -52,20 +73,21 @@ class Listed:
         return stores
 
     def score(
-        self, group: Group, scorer: Scorer, known: Floats, _margin: Any, each: Each
+        self, group: Group, g: int, scorer: Scorer, known: Floats, _margin: Any, each: Each
     ) -> tuple[Group, float, Floats, Floats]:
         """See `Plane.score`."""
         scores = np.full(len(self.items), np.nan)
         scores[group.spots[:, 2].astype(np.int64)] = known
         scores = scores[group.items[:, 4].astype(np.int64)]
         new = np.isnan(scores)
+        if not new.any():
+            return group._replace(scores=scores), 0.0, group.spots[:0], scores[:0]
 
         def work(items: Floats) -> Floats:
-            return scorer.of_sites(self.place(items, group.size))
+            return scorer.of_sites(self.place(items, group.size), g)
 
         scores[new] = _in_batches(each, work, group.items[new], 4 * scorer.batch)
-        group = group._replace(scores=scores)
-        return group, group.top(group.stores).sum(), centres(group.items[new]), scores[new]
+        return group._replace(scores=scores), 0.0, centres(group.items[new]), scores[new]
 
 
 class Plane:
@@ -73,6 +95,7 @@ class Plane:
 
     def __init__(self, problem: Problem, objective: Objective) -> None:
         self._problem, siting, own = problem, problem.siting, problem.market.own.xy
+        self._objective, self._corners = objective, Corners(objective, keep=problem.p > 1)
         self._stops = objective.blocks.clusters[:2].T
         self._own = cKDTree(own) if siting.spacing and len(own) else None
         self.smallest = 1e-3 * siting.margin + 8 * np.spacing(
@@ -87,6 +110,9 @@ class Plane:
 
     def place(self, spots: Floats, size: float) -> Facilities:
         return place_at(spots[:, :2], size * self._problem.unit)
+
+    def columns(self, groups: list[Group]) -> Floats:
+        return _columns(self._objective, [self.place(g.spots, g.size) for g in groups])
 
     def _may_hold_a_store(self, boxes: Floats) -> Flags:
         siting, keep = self._problem.siting, np.ones(len(boxes), bool)
@@ -106,6 +132,7 @@ class Plane:
     def score(
         self,
         group: Group,
+        g: int,
         scorer: Scorer,
         known: Floats,
         margin: Callable[[float], float],
@@ -114,16 +141,17 @@ class Plane:
         """The group with its items scored; the most that its stores are known to score on real
         sites; and the new spots tried, with their scores.
 
-        `known` are the scores of the group's spots. Boxes are halved until none is more than
+        The scorer knows it as group `g`. `known` are the scores of the group's spots. Boxes are halved until none is more than
         `margin(best)` above the `best` real site.
         """
 
         def bound(boxes: Floats) -> Floats:
-            size = group.size * self._problem.unit
-            return _in_batches(each, lambda some: scorer.of_boxes(some, size), boxes, scorer.batch)
+            size, corners = group.size * self._problem.unit, self._corners
+            work = partial(scorer.of_boxes, size=size, group=g, corners=corners)
+            return _in_batches(each, work, boxes, corners.batch)
 
         def exact(spots: Floats) -> Floats:
-            return scorer.of_sites(self.place(spots, group.size))
+            return scorer.of_sites(self.place(spots, group.size), g)
 
         boxes, best, scores = group.items, known.max(initial=-np.inf), bound(group.items)
         spots, spot_scores = [np.empty((0, 3))], [np.empty(0)]

@@ -6,8 +6,9 @@ import contextlib
 import heapq
 import itertools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from ..runtime.arrays import Floats
 from ..runtime.control import Control
 from ..search.iterated import Solution
 from .groups import Group, centres, split
-from .nodes import Bounder, Node
+from .nodes import K, Bounder, Node
 from .spaces import Stopped
 
 # The relative gaps on the gain at which a proof is complete.
@@ -41,6 +42,18 @@ def _sizes(problem: Problem) -> Floats:
     if problem.free and len(kinds) > _MOST_SIZES:
         kinds = np.array([part[-1] for part in np.array_split(kinds, _MOST_SIZES)])
     return kinds[np.searchsorted(kinds, problem.sizes)]
+
+
+class Sharings(NamedTuple):
+    """Nodes not yet made, in which a group of the `parent` is split into a `pair`."""
+
+    parent: Node  # with only its other groups
+    pair: tuple[Group, Group]
+    bounds: dict[int, float]  # by the count in the first part, likeliest first
+
+    @property
+    def bound(self) -> float:
+        return max(self.bounds.values(), default=-np.inf)
 
 
 class Tree:
@@ -84,9 +97,7 @@ class Tree:
         sizes, counts = np.unique(_sizes(problem), return_counts=True)
         for size, count in zip(sizes[::-1], counts[::-1]):
             some = spots[: max(self._bounder.most_spots // len(sizes), count)]
-            mass = np.where(
-                np.arange(len(some)) < problem.p, 0.5 * count / problem.p, 0.5 * count / len(some)
-            )
+            mass = (np.arange(len(some)) < problem.p) * 1.0
             groups.append(Group(float(size), int(count), items, np.zeros(len(items)), some, mass))
         reference = np.clip(self._pulls_of(self.best)[0], 1e-12, 1e12) * (problem.p > 1)
         return Node(float(self._objective.weights.sum()), groups, reference)
@@ -97,10 +108,33 @@ class Tree:
     def _solve(self, node: Node) -> None:
         if not self._control.stop[0]:
             with contextlib.suppress(Stopped):
-                self._bounder.solve(node, self._in_turn, rounds=3, steps=(0, 20))
+                self._bounder.solve(node, self._in_turn, K['rounds'], K['steps'])
 
-    def _expand(self, node: Node) -> list[Node]:
-        """Nodes that hold all of this one's plans that are worth having."""
+    def _next_of(self, sharings: Sharings) -> list[Node | Sharings]:
+        """The first of these nodes, solved, and the others."""
+        parent, (inside, outside), bounds = sharings
+        live = [(k, bound) for k, bound in bounds.items() if bound > self._bounder.target]
+        if not live:
+            return []
+        (k, bound), bounds, count = live[0], dict(live[1:]), inside.stores
+        pair = [inside._replace(stores=k), outside._replace(stores=count - k)]
+        groups = [group for group in pair if group.stores] + parent.groups
+        child = Node(bound, groups, parent.reference, parent.depth + 1)
+        child.guides = bool(bounds) and 0 < k < count
+        self._solve(child)
+        if child.first_pass is not None:
+            # Those scores bound any other sharing between the same two parts.
+            constant, (first, second, *rest) = child.first_pass
+            constant += sum(group.top(group.stores).sum() for group in rest)
+            for k, bound in bounds.items():
+                bounds[k] = min(bound, constant + first.top(k).sum() + second.top(count - k).sum())
+        child.guides, child.first_pass = False, None
+        return [child, Sharings(replace(parent, reference=child.reference), sharings.pair, bounds)]
+
+    def _expand(self, node: Node | Sharings) -> list[Node | Sharings]:
+        """What holds all of this one's plans that are worth having."""
+        if isinstance(node, Sharings):
+            return self._next_of(node)
         if not node.solved or all(group.is_settled for group in node.groups):
             self._solve(node)
             return [node]
@@ -109,43 +143,28 @@ class Tree:
             self._stuck.append(node.bound)
             return []
         g, inside, outside = parts
-        rest, count = node.groups[:g] + node.groups[g + 1 :], node.groups[g].stores
-        middle = min(int(inside.mass.sum()), count - 1)
-        children = []
+        rest, count = replace(node, groups=node.groups[:g] + node.groups[g + 1 :]), inside.stores
+        middle, found = min(int(inside.mass.sum()), count - 1), []
         for counts in (range(middle, -1, -1), range(middle + 1, count + 1)):
-            guide: Node | None = None
-            for k in counts:
-                if not (inside.can_hold(k) and outside.can_hold(count - k)):
-                    continue
-                pair = [inside._replace(stores=k), outside._replace(stores=count - k)]
-                groups = [group for group in pair if group.stores] + rest
-                child = Node(node.bound, groups, (guide or node).reference, node.depth + 1)
-                if guide is None:
-                    guide, child.guides = child, 0 < k < count and k != counts[-1]
-                    self._solve(child)
-                elif guide.first_pass is not None:
-                    # The guide's scores bound any other sharing between the same two parts.
-                    constant, scored = guide.first_pass
-                    shares = [k, count - k, *(group.stores for group in rest)]
-                    tops = sum(group.top(share).sum() for group, share in zip(scored, shares))
-                    child.bound = min(child.bound, constant + tops)
-                children.append(child)
-        for child in children:
-            child.guides, child.first_pass = False, None
-        return children
+            fit = [k for k in counts if inside.can_hold(k) and outside.can_hold(count - k)]
+            found += self._next_of(Sharings(rest, (inside, outside), dict.fromkeys(fit, node.bound)))
+        return found
 
     def prove(self) -> float:
         """A gain that no allowed plan exceeds, tightened until the gap closes or a stop."""
         control, bounder, root = self._control, self._bounder, self._root
         if not control.stopped():
             with contextlib.suppress(Stopped):
-                bounder.solve(root, partial(control.each, required=False), 12, (12, 40))
+                bounder.solve(root, partial(control.each, required=False), 12, (3, 3, 3, 3, 8))
         ticket, seconds = itertools.count(), max(control.seconds_left, 1e-9)
-        heap, joint = [(-root.bound, next(ticket), root)], _bytes(root)
+        heap: list[tuple[float, int, Node | Sharings]] = [(-root.bound, next(ticket), root)]
+        joint = _bytes(root)
         while (
             heap and -heap[0][0] > bounder.target and joint < _OPEN_BYTES and not control.stopped()
         ):
-            batch = [heapq.heappop(heap)[2] for _ in range(min(_BATCH, len(heap)))]
+            bounder.highest = -heap[0][0]
+            size = 2 if self._problem.free else _BATCH
+            batch = [heapq.heappop(heap)[2] for _ in range(min(size, len(heap)))]
             joint -= sum(map(_bytes, batch))
             batch = [node for node in batch if node.bound > bounder.target]
             for child in itertools.chain(*control.each(self._expand, batch)):
@@ -160,7 +179,9 @@ class Tree:
         return gain + _allowance(gain, self._problem.p, self._objective)
 
 
-def _bytes(node: Node) -> int:
+def _bytes(node: Node | Sharings) -> int:
+    if isinstance(node, Sharings):
+        node = replace(node.parent, groups=[*node.pair, *node.parent.groups])
     return node.reference.nbytes + sum(
         600 + 48 * len(g.items) + 32 * len(g.spots) for g in node.groups
     )

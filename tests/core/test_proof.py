@@ -11,7 +11,8 @@ from mploc_plugin.core import Market, Points, benchmark_market, evaluate, locate
 from mploc_plugin.core.model.pulls import place_at
 from mploc_plugin.core.problem.objective import Objective
 from mploc_plugin.core.problem.statement import Problem
-from mploc_plugin.core.proof.scores import Scorer
+from mploc_plugin.core.proof import corners
+from mploc_plugin.core.proof.scores import Scorer, Tail
 from mploc_plugin.core.proof.tree import Tree
 from mploc_plugin.core.runtime.control import Control
 from mploc_plugin.core.search.iterated import Solution
@@ -29,6 +30,16 @@ def scorer_for(market, rng):
     return objective, Scorer(objective, reference)
 
 
+def any_tail(reference, counts, rng, least=None):
+    """Thresholds and a W of any order of magnitude, for so many stores in each group."""
+    shape = len(counts), len(reference)
+    least = np.zeros(shape) if least is None else least
+    above = 10.0 ** rng.uniform(-4, 1, shape) * (rng.random(shape) < 0.8)
+    own = np.stack([least + above, np.maximum(counts @ above - above, 0.0)], 1)
+    far = reference * 10.0 ** rng.uniform(-1, 2, len(reference))
+    return Tail(counts @ (least + above), far, own.reshape(-1, len(reference)))
+
+
 def kinks(market):
     return np.vstack([market.demand.xy, market.clusters.xy])
 
@@ -43,7 +54,9 @@ def after(polls):
 @pytest.mark.parametrize("make", [random_market, awkward_market])
 def test_no_site_in_a_box_scores_above_its_bound(either_path, make, seed):
     market, rng = make(seed), np.random.default_rng(seed)
-    scorer, size = scorer_for(market, rng)[1], 10.0 ** rng.uniform(-1, 1)
+    (objective, scorer), size = scorer_for(market, rng), 10.0 ** rng.uniform(-1, 1)
+    if seed % 3:
+        scorer = Scorer(objective, scorer.pulls, any_tail(scorer.pulls, np.array([2, 3]), rng))
     for anchor in [*kinks(market)[[0, 1, 2, 3, 6, -1]], *rng.uniform(-2, 12, (4, 2))]:
         sides = 10.0 ** rng.uniform(-7, 3.5) * rng.uniform(0.2, 1, 2)
         low = anchor - sides * rng.choice([0.0, 1.0, rng.random(), -0.1], 2)
@@ -52,15 +65,15 @@ def test_no_site_in_a_box_scores_above_its_bound(either_path, make, seed):
         xy = np.vstack(
             [rng.uniform(low, high, (40, 2)), corners, np.clip(kinks(market), low, high)]
         )
-        bound = scorer.of_boxes(np.array([[*low, *high]]), size)[0]
-        assert scorer.of_sites(place_at(xy, size)).max() <= bound * (1 + 1e-11) + 1e-14
+        bound = scorer.of_boxes(np.array([[*low, *high]]), size, seed % 2)[0]
+        assert scorer.of_sites(place_at(xy, size), seed % 2).max() <= bound * (1 + 1e-11) + 1e-14
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_box_bound_tightens_with_the_square_of_the_size(seed):
     scorer = scorer_for(random_market(seed), np.random.default_rng(seed))[1]
     slack = []
-    for half in (1e-2, 1e-3):
+    for half in (1e-1, 1e-2):
         corners = np.array(list(itertools.product([4 - half, 4 + half], repeat=2)))
         bound = scorer.of_boxes(np.array([[*corners[0], *corners[3]]]), 1.0)[0]
         slack.append(bound - scorer.of_sites(place_at(corners)).max())
@@ -76,6 +89,41 @@ def test_no_plan_gains_more_than_the_sum_of_its_scores(seed):
         sizes = 10.0 ** rng.uniform(-1, 2, p)
         bound = objective.base + scorer.constant + scorer.of_sites(place_at(sites, sizes)).sum()
         assert by_hand.share(market, Points(sites, sizes)) <= bound + 1e-12
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_thresholds_bound_a_row(either_path, seed):
+    """One row at a time, since in a sum the slack of others would hide a fault."""
+    rng, market = np.random.default_rng(seed), Market(Points([(0, 0)]), Points([(1, 0)]))
+    objective, tightest = scorer_for(market, rng)[0], np.inf
+    for _ in range(150):
+        counts = rng.integers(1, 4, rng.integers(1, 4))
+        groups, scale = np.repeat(np.arange(len(counts)), counts), 10.0 ** rng.uniform(-3, 1)
+        pulls = scale * 10.0 ** rng.uniform(-1, 2 * rng.random(), (len(groups), objective.width))
+        least = np.array([pulls[groups == g].min(0) for g in range(len(counts))]) * (seed % 3 / 2)
+        reference = pulls.sum(0) * 10.0 ** rng.uniform(-1.5, 0.3)
+        scorer = Scorer(objective, reference, any_tail(reference, counts, rng, least))
+        bound = scorer.constant + scorer.of_columns(pulls, groups).sum()
+        tightest = min(tightest, bound - pulls[:, 0].sum() / (1 + pulls[:, 0].sum()))
+    assert -1e-14 <= tightest < 1e-3
+
+
+def test_kept_corners_give_the_same_bounds(monkeypatch):
+    rng = np.random.default_rng(0)
+    objective, scorer = scorer_for(random_market(0), rng)
+    monkeypatch.setattr(corners, "_FEWEST_KEPT", 1)
+    monkeypatch.setattr(corners, "_KEPT_BYTES", 16 * objective.width * 40)
+    kept, low = corners.Corners(objective, keep=True), rng.uniform(0, 10, (30, 2))
+    for size in rng.choice([1.0, 2.0], 60):
+        boxes = np.hstack([low, low + 0.5])[rng.integers(0, 30, kept.batch)]
+        assert (scorer.of_boxes(boxes, size, corners=kept) == scorer.of_boxes(boxes, size)).all()
+
+
+def test_counting_the_stores_tightens_the_bound():
+    """Without thresholds, the first node of this case leaves a gap of 1.8%."""
+    market, xy = benchmark_market(1000), np.random.default_rng(0).uniform(0, 10, (200, 2))
+    best = locate(market, 10, 1.0, candidates=xy, effort="quick").share
+    assert best < prove_from_a_poor_plan(market, 10, 1, listed=xy)[0] < 1.0165 * best
 
 
 @pytest.mark.parametrize("seed", range(16))
