@@ -82,6 +82,31 @@ def corner_lengths(place: Floats, boxes: Floats, out: Floats) -> None:
 
 
 @kernel
+def add_corner_scores(corners: Floats, reference: Floats, out: Floats) -> None:
+    """Add to `out` (boxes, 4) the corner values of a plane over each box's score.
+
+    `corners` (4 · boxes, rows) are the pulls at `corner_lengths`; ψ gives way to its tangent at
+    their mean.
+    """
+    for k in range(len(out)):
+        sum_a = sum_b = sum_c = sum_d = splat(0.0)
+        for i in range(0, corners.shape[1], LANES):
+            a, b = load(corners, 4 * k, i), load(corners, 4 * k + 1, i)
+            c, d = load(corners, 4 * k + 2, i), load(corners, 4 * k + 3, i)
+            mean = (a + b + c + d) * 0.25
+            finite = mean < _ALL
+            value, slope = _psi(where(finite, mean, _ALL), reference, i)
+            sum_a = sum_a + (value + where(finite, slope * (a - mean), 0.0))
+            sum_b = sum_b + (value + where(finite, slope * (b - mean), 0.0))
+            sum_c = sum_c + (value + where(finite, slope * (c - mean), 0.0))
+            sum_d = sum_d + (value + where(finite, slope * (d - mean), 0.0))
+        out[k, 0] += total(sum_a)
+        out[k, 1] += total(sum_b)
+        out[k, 2] += total(sum_c)
+        out[k, 3] += total(sum_d)
+
+
+@kernel
 def add_truncated(
     columns: Floats, chosen: Indices, mass: Floats, reference: Floats, out: Floats
 ) -> None:

@@ -49,8 +49,6 @@ def top_scores(spread: Spread, scores: Floats) -> float:
     return added
 
 
-
-
 @helper
 def leads(spread: Spread, scores: Floats, lead: Floats) -> float:
     """Each spot's lead over its group's level, in units of the mean score, which is returned."""
@@ -133,9 +131,7 @@ def held(mass: Floats, out: Indices) -> int:
 
 
 @kernel
-def best_disc(
-    spread: Spread, xy: Floats, moving: Indices, slack: Floats
-) -> tuple[int, float]:
+def best_disc(spread: Spread, xy: Floats, moving: Indices, slack: Floats) -> tuple[int, float]:
     """The spot at the centre, or -1, and the radius of the disc that is best to branch on."""
     near, apart = moving.copy(), zeros((len(moving),), np.float64)
     best, radius, most = -1, 0.0, 1e-9

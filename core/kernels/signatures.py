@@ -6,7 +6,20 @@ from typing import Any
 
 from numba import types
 
-from . import ascent, bounds, columns, iterated, masses, moves, picks, routes, slopes, spreading, tails, treecode
+from . import (
+    ascent,
+    bounds,
+    columns,
+    iterated,
+    masses,
+    moves,
+    picks,
+    routes,
+    slopes,
+    spreading,
+    tails,
+    treecode,
+)
 from .layout import Blocks, Constraints, Facilities, Opening, SearchState, Spread
 from .linking import publish
 
@@ -42,6 +55,7 @@ SIGNATURES: list[tuple[Any, tuple[Any, ...]]] = [
     (iterated.iterate, (_STATE, _BLOCKS, _CONSTRAINTS, _FLOAT, _FLOAT, _FLAGS, _MATRIX)),
     (bounds.add_scores, (_MATRIX, _MATRIX, _VECTOR)),
     (bounds.corner_lengths, (_MATRIX, _MATRIX, _MATRIX)),
+    (bounds.add_corner_scores, (_MATRIX, _MATRIX, _MATRIX)),
     (bounds.invert, (_MATRIX,)),
     (bounds.add_truncated, (_MATRIX, _INDICES, _VECTOR, _MATRIX, _MATRIX)),
     (bounds.fill_overlaps, (_MATRIX, _INDICES, _MATRIX, _MATRIX, _VECTOR)),

@@ -25,7 +25,13 @@ _LEAST, _MOST = 1e-12, 1e12  # of V − T
 
 @kernel
 def descend(
-    spread: Spread, rows: Floats, own: Floats, enough: float, steps: int, moving: Indices, curvature: Floats
+    spread: Spread,
+    rows: Floats,
+    own: Floats,
+    enough: float,
+    steps: int,
+    moving: Indices,
+    curvature: Floats,
 ) -> tuple[float, int]:
     """Leave in `rows` the best V met in so many Newton steps. Ends early at `enough`.
 

@@ -16,8 +16,8 @@ import numpy as np
 from ..runtime.arrays import Floats, Indices, Singles
 from .choice import remainder, value_and_slope
 from .lanes import LANES, inlined, kernel, load, maximum, minimum, splat, store, total, where, zeros
-
 from .layout import BASE, FAR, REFERENCE, SLOPE, TAIL, WEIGHT
+
 # A pull this large takes everything, as W stays far below it.
 _ALL = 1e30
 _MOST_THRESHOLD = 1e9
@@ -89,7 +89,9 @@ def round_up(corners: Floats, kinds: int, start: int, slots: Indices, out: Singl
 
 
 @kernel
-def add_box_scores(corners: Singles, slots: Indices, rows: Floats, own: Floats, out: Floats) -> None:
+def add_box_scores(
+    corners: Singles, slots: Indices, rows: Floats, own: Floats, out: Floats
+) -> None:
     """Add to `out` (boxes, 4) the corner values of a convex function over each box's score.
 
     `corners` has four rows for each slot. Above τ the score gives way to its tangent at their

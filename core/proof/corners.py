@@ -44,7 +44,10 @@ class Corners:
         """An array with four rows to a slot, and the slot of each box. At most `batch` at once."""
         boxes = np.ascontiguousarray(boxes[:, :4])
         if not self._room:
-            pulls, slots = _Shelf(len(boxes), self._objective.width).pulls, np.arange(len(boxes), dtype=np.int64)
+            pulls, slots = (
+                _Shelf(len(boxes), self._objective.width).pulls,
+                np.arange(len(boxes), dtype=np.int64),
+            )
             self._fill(boxes, size, slots, pulls)
             return pulls, slots
         keys = boxes.view("V32").ravel().tolist()

@@ -56,8 +56,12 @@ class Bounder:
         self.space = Plane(problem, objective) if problem.free else Listed(problem, objective)
         self._kernels, self._lock = objective.pulls.kernels, threading.Lock()
         self._limits = problem.siting.constraints(problem.market.own.xy)
-        self.most_spots = min(_SPOT_ENTRIES // objective.width, 150 + K['spots'] * problem.p)
-        self._cell = np.ptp(objective.blocks.place[:2], axis=1).max() / max(K['cells'] * self.most_spots, 1) ** 0.5 or 1.0
+        self.most_spots = min(_SPOT_ENTRIES // objective.width, 150 + K["spots"] * problem.p)
+        self._cell = (
+            np.ptp(objective.blocks.place[:2], axis=1).max()
+            / max(K["cells"] * self.most_spots, 1) ** 0.5
+            or 1.0
+        )
         self.highest = 0.0  # of the open bounds
         # One store needs no reference; with too much demand to hold columns, keep the first.
         self.relaxes = problem.p > 1 and self.most_spots >= problem.p
@@ -132,7 +136,10 @@ class Bounder:
             def margin(best: float, others: float = others, count: int = group.stores) -> float:
                 bound = others + count * best
                 least = 0.1 * self._gap * self.best.gain
-                return max(_SLACK * (bound - self.target), 0.95 * (self.aim - bound), least) / self.problem.p
+                return (
+                    max(_SLACK * (bound - self.target), 0.95 * (self.aim - bound), least)
+                    / self.problem.p
+                )
 
             group, floors[g], spots, scores = self.space.score(
                 group, g, scorer, known[g], margin, each
@@ -150,7 +157,7 @@ class Bounder:
             if not group.can_hold(group.stores):
                 return None
             keep = group.scores > group.top(group.stores)[-1] - spare
-            
+
             groups.append(group.keeping(keep))
         return without_clashes(groups, self.problem.siting.spacing)
 
@@ -173,7 +180,7 @@ class Bounder:
                 node.bound = -np.inf
                 return
             node.groups = groups
-            settled = bound - relaxed.bound <= K['settle'] * _SLACK * (relaxed.bound - self.target)
+            settled = bound - relaxed.bound <= K["settle"] * _SLACK * (relaxed.bound - self.target)
             if (settled and not paired) or not node.solved or self._stop[0]:
                 return
 

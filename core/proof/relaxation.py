@@ -44,7 +44,10 @@ class Relaxation:
             1.0 if once else 1e9,
         )
         self._kernels.masses.share_out(spread)
-        self._rows, self._least = rows_for(objective, reference), aligned(len(groups), len(reference))
+        self._rows, self._least = (
+            rows_for(objective, reference),
+            aligned(len(groups), len(reference)),
+        )
         if once and all(len(group.spots) == len(group.items) for group in groups):
             self._kernels.tails.fill_least(columns, spread.starts, self._least)
         self._own: Floats | None = None

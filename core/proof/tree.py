@@ -18,7 +18,7 @@ from ..runtime.arrays import Floats
 from ..runtime.control import Control
 from ..search.iterated import Solution
 from .groups import Group, centres, split
-from .nodes import K, Bounder, Node
+from .nodes import Bounder, K, Node
 from .spaces import Stopped
 
 # The relative gaps on the gain at which a proof is complete.
@@ -108,7 +108,7 @@ class Tree:
     def _solve(self, node: Node) -> None:
         if not self._control.stop[0]:
             with contextlib.suppress(Stopped):
-                self._bounder.solve(node, self._in_turn, K['rounds'], K['steps'])
+                self._bounder.solve(node, self._in_turn, K["rounds"], K["steps"])
 
     def _next_of(self, sharings: Sharings) -> list[Node | Sharings]:
         """The first of these nodes, solved, and the others."""
@@ -147,7 +147,9 @@ class Tree:
         middle, found = min(int(inside.mass.sum()), count - 1), []
         for counts in (range(middle, -1, -1), range(middle + 1, count + 1)):
             fit = [k for k in counts if inside.can_hold(k) and outside.can_hold(count - k)]
-            found += self._next_of(Sharings(rest, (inside, outside), dict.fromkeys(fit, node.bound)))
+            found += self._next_of(
+                Sharings(rest, (inside, outside), dict.fromkeys(fit, node.bound))
+            )
         return found
 
     def prove(self) -> float:

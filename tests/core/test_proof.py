@@ -5,9 +5,18 @@ import numpy as np
 import pytest
 from by_hand import awkward_market, random_market, scatter
 from shapely.geometry import Point, box
+from test_segments import Uphill
 
 from benchmarks.cases import best_known
-from mploc_plugin.core import Market, Points, benchmark_market, evaluate, locate, opportunity
+from mploc_plugin.core import (
+    Market,
+    Points,
+    Segment,
+    benchmark_market,
+    evaluate,
+    locate,
+    opportunity,
+)
 from mploc_plugin.core.model.pulls import place_at
 from mploc_plugin.core.problem.objective import Objective
 from mploc_plugin.core.problem.statement import Problem
@@ -196,6 +205,34 @@ def test_a_proof_on_listed_sites_finds_what_enumeration_does(seed):
     bound, found, closed = prove_from_a_poor_plan(market, 4, 10**9, listed=xy, spacing=spacing)
     assert closed and found == pytest.approx(best, abs=1e-9)
     assert best <= bound <= best + 1e-8
+
+
+def mixed_market(seed, costs=None):
+    """With a second segment, and an outside option."""
+    rng = np.random.default_rng(seed)
+    other = Segment(scatter(rng, 20), decay="exponential", lam=0.7, outside=0.05, costs=costs)
+    return random_market(seed, outside=rng.uniform(0, 0.3, 40), segments=[other], costs=costs)
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_listed_sites_of_two_sizes_in_any_market(seed):
+    market = (
+        mixed_market(seed, Uphill() if seed % 3 else None) if seed < 6 else awkward_market(seed)
+    )
+    xy = np.vstack([kinks(market)[[0, 1, -1]], scatter(np.random.default_rng(seed), 4).xy])
+    xy, sizes = np.vstack([xy, xy[-1:]]), np.array([1.0, 1.0, 2.5])
+    plans = [[*two, k] for two in itertools.combinations(range(8), 2) for k in {*range(8)} - {*two}]
+    best = max(evaluate(market, Points(xy[picks], sizes)).share for picks in plans)
+    bound, found, closed = prove_from_a_poor_plan(market, 3, 10**9, sizes, listed=xy)
+    assert closed and found == pytest.approx(best, abs=1e-9)
+    assert best <= bound <= best + 1e-8
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_several_free_stores_in_any_market(seed):
+    market, p = [mixed_market, awkward_market][seed % 2](seed), 4 + seed % 3
+    best = locate(market, p, 1.0).share
+    assert best <= prove_from_a_poor_plan(market, p, 150)[0] < 1.1 * best
 
 
 @pytest.mark.parametrize("far", [2e6, 3e7, 2e8])
