@@ -73,7 +73,8 @@ def descend(
             best = bound
             for i in range(0, width, LANES):
                 store(now, 4, i, load(rows, REFERENCE, i))
-        settled = step > 1 and abs(best - primal) < 0.05 * (best - enough) < np.inf
+        moves = abs(best - primal) + 0.3 * abs(last - bound)
+        settled = step > 1 and moves < 0.05 * (best - enough) < np.inf
         if best <= enough or step == steps or settled:
             break
         if step:
@@ -92,8 +93,9 @@ def descend(
         sums.fill(0.0)
         _add_truncated(excess, some[: held(mass, some)], mass, now, sums)
         for i in range(0, width, LANES):
-            give = 1.0 / (maximum(1.0 - load(sums, 1, i), 0.0) + 0.1)  # how far V follows
             left = remainder(load(rows, REFERENCE, i))
+            # How far V follows the mass. A large V hardly counts, so it need not be held back.
+            give = 1.0 / (maximum(1.0 - load(sums, 1, i), 0.0) + minimum(0.5 * left + 1e-6, 0.1))
             store(now, 1, i, left * sqrt(left * give * load(rows, WEIGHT, i) * (2.0 / unit)))
             store(now, 2, i, load(sums, 0, i) - load(now, 0, i))
             store(now, 3, i, give)
@@ -111,7 +113,8 @@ def descend(
         for i in range(0, width, LANES):
             was, pulled = load(now, 0, i), load(sums, 0, i)
             moved = minimum(was + (pulled - was) * load(now, 3, i), was + was + pulled)
-            moved = minimum(maximum(maximum(moved, was * 0.5), _LEAST), _MOST)
+            moved = maximum(moved, minimum(was * 0.5, sqrt(was)))
+            moved = minimum(maximum(moved, _LEAST), _MOST)
             store(now, 0, i, moved)
             store(rows, REFERENCE, i, load(rows, TAIL, i) + moved)
             store(rows, FAR, i, load(now, 5, i))

@@ -141,8 +141,8 @@ class Plane:
         """The group with its items scored; the most that its stores are known to score on real
         sites; and the new spots tried, with their scores.
 
-        The scorer knows it as group `g`. `known` are the scores of the group's spots. Boxes are halved until none is more than
-        `margin(best)` above the `best` real site.
+        The scorer knows it as group `g`, and `known` are the scores of its spots. Boxes are halved
+        until none is more than `margin(best)` above the `best` real site.
         """
 
         def bound(boxes: Floats) -> Floats:

@@ -99,7 +99,7 @@ class Tree:
             some = spots[: max(self._bounder.most_spots // len(sizes), count)]
             mass = (np.arange(len(some)) < problem.p) * 1.0
             groups.append(Group(float(size), int(count), items, np.zeros(len(items)), some, mass))
-        reference = np.clip(self._pulls_of(self.best)[0], 1e-12, 1e12) * (problem.p > 1)
+        reference = np.clip(self._pulls_of(self.best)[0], 1e-6, 100.0) * (problem.p > 1)
         return Node(float(self._objective.weights.sum()), groups, reference)
 
     def _in_turn(self, work: Callable[[Any], Floats], items: Sequence[Any]) -> list[Floats]:
