@@ -51,28 +51,28 @@ def few() -> None:
     row("Two and three stores in 20 s", f"worst gap {worst:.3%}", "0.1%", worst <= 1e-3)
 
 
-def many() -> None:
-    for p in (5, 10):
-        _table(1000, p, 10, mixes=(0.0, 0.6))
-    gaps = _table(1000, 20, 19.5)
-    measured = f"worst gap {max(gaps):.2%}, median {np.median(gaps):.2%}"
-    row(
-        "Twenty stores in 20 s",
-        measured,
-        "5%, 1.5%",
-        max(gaps) <= 0.05 and np.median(gaps) <= 0.015,
-    )
+def _free(p: int) -> None:
+    worst = max(_table(1000, p, 19.5))
+    row(f"{p} stores in 20 s", f"worst gap {worst:.2%}", "1%", worst <= 0.01)
+
+
+def five() -> None:
+    _free(5)
+
+
+def ten() -> None:
+    _free(10)
+
+
+def twenty() -> None:
+    _free(20)
 
 
 def listed() -> None:
-    gaps = _table(1000, 10, 60, candidates=np.random.default_rng(0).uniform(0, 10, (200, 2)))
+    gaps = _table(1000, 10, 10, candidates=np.random.default_rng(0).uniform(0, 10, (200, 2)))
     closed = sum(gap < 1e-8 for gap in gaps)
-    row(
-        "200 random candidates in 60 s",
-        f"{closed} of {len(gaps)} proved",
-        "all",
-        closed == len(gaps),
-    )
+    measured = f"{closed} of {len(gaps)} proved"
+    row("200 random candidates in 10 s", measured, "all", closed == len(gaps))
 
 
 def city() -> None:
@@ -103,7 +103,7 @@ def country() -> None:
 def main() -> None:
     sections = {
         section.__name__: section
-        for section in (one, few, many, listed, hm14, steps, city, country)
+        for section in (one, few, five, ten, twenty, listed, hm14, steps, city, country)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=", ".join(sections))

@@ -17,12 +17,11 @@ from .scores import Scorer
 from .spaces import Each, Listed, Plane
 
 _SPOT_ENTRIES = 12_000_000
-# Boxes are halved until their slack is this part of the gap that splitting stores leaves anyway.
-_SLACK = 0.1
-K = dict(pair=2, first=3, aim=0.0, rounds=3, steps=(2, 4), settle=3, spots=25, cover=0.3, cells=0.5)
+# A node waits once its gap is this part of the widest.
+_AIM = 0.75
 
 
-Steps = tuple[int, ...]
+Steps = tuple[int, ...]  # Newton steps after each choice of thresholds
 
 
 @dataclass
@@ -56,12 +55,11 @@ class Bounder:
         self.space = Plane(problem, objective) if problem.free else Listed(problem, objective)
         self._kernels, self._lock = objective.pulls.kernels, threading.Lock()
         self._limits = problem.siting.constraints(problem.market.own.xy)
-        self.most_spots = min(_SPOT_ENTRIES // objective.width, 150 + K["spots"] * problem.p)
-        self._cell = (
-            np.ptp(objective.blocks.place[:2], axis=1).max()
-            / max(K["cells"] * self.most_spots, 1) ** 0.5
-            or 1.0
-        )
+        self.most_spots = min(_SPOT_ENTRIES // objective.width, 150 + 25 * problem.p)
+        # Boxes are halved until their slack is this part of the gap: about what a branch gains.
+        self._slack = min(0.25, 1.2 / problem.p)
+        extent = np.ptp(objective.blocks.place[:2], axis=1).max() or 1.0
+        self._cell = extent / max(self.most_spots / 2, 1) ** 0.5  # each keeps its best spot
         self.highest = 0.0  # of the open bounds
         # One store needs no reference; with too much demand to hold columns, keep the first.
         self.relaxes = problem.p > 1 and self.most_spots >= problem.p
@@ -73,7 +71,7 @@ class Bounder:
     @property
     def aim(self) -> float:
         """A node whose bound is below this can wait: others hold the bound up."""
-        return self.target + K["aim"] * self.problem.free * max(self.highest - self.target, 0.0)
+        return self.target + _AIM * self.problem.free * max(self.highest - self.target, 0.0)
 
     def _relax(self, node: Node, steps: Steps) -> Relaxed:
         """Improve the node's reference on its spots, and offer the plan that they suggest."""
@@ -122,7 +120,7 @@ class Bounder:
         if self.problem.free:  # with no spot near, the reference there would fall too far
             order = np.argsort(-merit)
             cells = np.floor(spots[order, :2] / self._cell) @ [1, 1j]
-            merit[order[np.unique(cells, True)[1]]] += K["cover"]
+            merit[order[np.unique(cells, True)[1]]] += 0.3
         chosen = np.argsort(-merit, kind="stable")[:room]
         return group._replace(spots=spots[chosen], mass=mass[chosen])
 
@@ -137,7 +135,7 @@ class Bounder:
                 bound = others + count * best
                 least = 0.1 * self._gap * self.best.gain
                 return (
-                    max(_SLACK * (bound - self.target), 0.95 * (self.aim - bound), least)
+                    max(self._slack * (bound - self.target), 0.95 * (self.aim - bound), least)
                     / self.problem.p
                 )
 
@@ -180,7 +178,7 @@ class Bounder:
                 node.bound = -np.inf
                 return
             node.groups = groups
-            settled = bound - relaxed.bound <= K["settle"] * _SLACK * (relaxed.bound - self.target)
+            settled = bound - relaxed.bound <= 1.8 * self._slack * (relaxed.bound - self.target)
             if (settled and not paired) or not node.solved or self._stop[0]:
                 return
 

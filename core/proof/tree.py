@@ -18,14 +18,14 @@ from ..runtime.arrays import Floats
 from ..runtime.control import Control
 from ..search.iterated import Solution
 from .groups import Group, centres, split
-from .nodes import Bounder, K, Node
+from .nodes import Bounder, Node
 from .spaces import Stopped
 
 # The relative gaps on the gain at which a proof is complete.
 _GAP_LISTED, _GAP_ONE_STORE, _GAP_FREE = 1e-9, 9e-6, 1e-4
 _MOST_SIZES = 4
 _OPEN_BYTES = 600_000_000
-_BATCH = 8
+_BATCH_FREE, _BATCH_LISTED = 4, 16
 
 
 def _allowance(gain: float, p: int, objective: Objective) -> float:
@@ -108,7 +108,7 @@ class Tree:
     def _solve(self, node: Node) -> None:
         if not self._control.stop[0]:
             with contextlib.suppress(Stopped):
-                self._bounder.solve(node, self._in_turn, K["rounds"], K["steps"])
+                self._bounder.solve(node, self._in_turn, rounds=3, steps=(2, 4))
 
     def _next_of(self, sharings: Sharings) -> list[Node | Sharings]:
         """The first of these nodes, solved, and the others."""
@@ -165,7 +165,7 @@ class Tree:
             heap and -heap[0][0] > bounder.target and joint < _OPEN_BYTES and not control.stopped()
         ):
             bounder.highest = -heap[0][0]
-            size = 2 if self._problem.free else _BATCH
+            size = _BATCH_FREE if self._problem.free else _BATCH_LISTED
             batch = [heapq.heappop(heap)[2] for _ in range(min(size, len(heap)))]
             joint -= sum(map(_bytes, batch))
             batch = [node for node in batch if node.bound > bounder.target]

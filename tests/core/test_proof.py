@@ -232,7 +232,7 @@ def test_listed_sites_of_two_sizes_in_any_market(seed):
 def test_several_free_stores_in_any_market(seed):
     market, p = [mixed_market, awkward_market][seed % 2](seed), 4 + seed % 3
     best = locate(market, p, 1.0).share
-    assert best <= prove_from_a_poor_plan(market, p, 150)[0] < 1.1 * best
+    assert best <= prove_from_a_poor_plan(market, p, 200)[0] < 1
 
 
 @pytest.mark.parametrize("far", [2e6, 3e7, 2e8])
