@@ -108,7 +108,7 @@ RANDOM_STATE, READS, PROMISING = 0, 1, 2
 PROMISE = 0.6
 
 
-class Spread(NamedTuple):
+class Masses(NamedTuple):
     """Groups of stores, split over spots. Group g has those from `starts[g]` to `starts[g + 1]`."""
 
     columns: Floats  # (spots, width) pulls

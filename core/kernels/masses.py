@@ -8,13 +8,13 @@ import numpy as np
 
 from ..runtime.arrays import Floats, Indices
 from .lanes import LANES, helper, kernel, load, maximum, minimum, store, zeros
-from .layout import Spread
+from .layout import Masses
 
 _NO_MASS = 1e-6
 
 
 @kernel
-def share_out(spread: Spread) -> None:
+def share_out(spread: Masses) -> None:
     """Scale the mass to each group's count, with at most `most` on a spot."""
     mass, most = spread.mass, spread.most
     for g in range(len(spread.counts)):
@@ -34,7 +34,7 @@ def share_out(spread: Spread) -> None:
 
 
 @kernel
-def top_scores(spread: Spread, scores: Floats) -> float:
+def top_scores(spread: Masses, scores: Floats) -> float:
     """The most that the stores can score."""
     added = 0.0
     for g in range(len(spread.counts)):
@@ -50,7 +50,7 @@ def top_scores(spread: Spread, scores: Floats) -> float:
 
 
 @helper
-def leads(spread: Spread, scores: Floats, lead: Floats) -> float:
+def leads(spread: Masses, scores: Floats, lead: Floats) -> float:
     """Each spot's lead over its group's level, in units of the mean score, which is returned."""
     unit, mass = 1e-300, spread.mass
     for g in range(len(spread.counts)):
@@ -67,7 +67,7 @@ def leads(spread: Spread, scores: Floats, lead: Floats) -> float:
 
 
 @helper
-def choose_moving(spread: Spread, lead: Floats, out: Indices) -> int:
+def choose_moving(spread: Masses, lead: Floats, out: Indices) -> int:
     """The spots with mass, and those with most lead to follow, as far as `out` has room."""
     mass, needed, taken = spread.mass, 0.0, 0
     for k in range(len(mass)):
@@ -85,7 +85,7 @@ def choose_moving(spread: Spread, lead: Floats, out: Indices) -> int:
 
 
 @helper
-def exchange(spread: Spread, moving: Indices, matrix: Floats, pushes: Floats) -> None:
+def exchange(spread: Masses, moving: Indices, matrix: Floats, pushes: Floats) -> None:
     """Move mass to the top of the quadratic model, one pair of spots at a time.
 
     `pushes` has the model's slopes, and the diagonal of its `matrix`.
@@ -131,7 +131,7 @@ def held(mass: Floats, out: Indices) -> int:
 
 
 @kernel
-def best_disc(spread: Spread, xy: Floats, moving: Indices, slack: Floats) -> tuple[int, float]:
+def best_disc(spread: Masses, xy: Floats, moving: Indices, slack: Floats) -> tuple[int, float]:
     """The spot at the centre, or -1, and the radius of the disc that is best to branch on."""
     near, apart = moving.copy(), zeros((len(moving),), np.float64)
     best, radius, most = -1, 0.0, 1e-9

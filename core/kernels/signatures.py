@@ -20,7 +20,7 @@ from . import (
     tails,
     treecode,
 )
-from .layout import Blocks, Constraints, Facilities, Opening, SearchState, Spread
+from .layout import Blocks, Constraints, Facilities, Masses, Opening, SearchState
 from .linking import publish
 
 _INT, _FLOAT, _BOOL = types.int64, types.float64, types.boolean
@@ -35,7 +35,7 @@ _STATE = types.NamedTuple(
     + [_INDICES, _MATRIX, _TABLE, _VECTOR],
     SearchState,
 )
-_SPREAD = types.NamedTuple([_MATRIX] * 2 + [_INDICES] * 2 + [_VECTOR] * 2 + [_FLOAT], Spread)
+_MASSES = types.NamedTuple([_MATRIX] * 2 + [_INDICES] * 2 + [_VECTOR] * 2 + [_FLOAT], Masses)
 
 # A kernel comes after those that it calls.
 SIGNATURES: list[tuple[Any, tuple[Any, ...]]] = [
@@ -65,10 +65,10 @@ SIGNATURES: list[tuple[Any, tuple[Any, ...]]] = [
     (tails.add_box_scores, (_TABLE, _INDICES, _MATRIX, _MATRIX, _MATRIX)),
     (tails.fill_least, (_MATRIX, _INDICES, _MATRIX)),
     (tails.choose, (_MATRIX, _INDICES, _VECTOR, _VECTOR, _MATRIX, _MATRIX, _MATRIX)),
-    (masses.share_out, (_SPREAD,)),
-    (masses.top_scores, (_SPREAD, _VECTOR)),
-    (spreading.descend, (_SPREAD, _MATRIX, _MATRIX, _FLOAT, _INT, _INDICES, _MATRIX)),
-    (masses.best_disc, (_SPREAD, _MATRIX, _INDICES, _MATRIX)),
+    (masses.share_out, (_MASSES,)),
+    (masses.top_scores, (_MASSES, _VECTOR)),
+    (spreading.descend, (_MASSES, _MATRIX, _MATRIX, _FLOAT, _INT, _INDICES, _MATRIX)),
+    (masses.best_disc, (_MASSES, _MATRIX, _INDICES, _MATRIX)),
     (routes.eliminate, (_LISTS, _LISTS, _INDICES, _VECTOR, _MATRIX, _MATRIX, _VECTOR, _FLAGS)),
     (
         routes.substitute,

@@ -13,7 +13,7 @@ from ..runtime.arrays import Floats, Indices
 from . import bounds, tails
 from .choice import remainder
 from .lanes import LANES, kernel, load, maximum, minimum, remote, sqrt, store, zeros
-from .layout import CHUNK, FAR, REFERENCE, TAIL, WEIGHT, Spread
+from .layout import CHUNK, FAR, REFERENCE, TAIL, WEIGHT, Masses
 from .masses import choose_moving, exchange, held, leads, top_scores
 
 _add_truncated, _fill_overlaps = remote(bounds.add_truncated), remote(bounds.fill_overlaps)
@@ -25,7 +25,7 @@ _LEAST, _MOST = 1e-12, 1e12  # of V − T
 
 @kernel
 def descend(
-    spread: Spread,
+    spread: Masses,
     rows: Floats,
     own: Floats,
     enough: float,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.layout import FAR, REFERENCE, TAIL, Spread, whole_chunks
+from ..kernels.layout import FAR, REFERENCE, TAIL, Masses, whole_chunks
 from ..problem.objective import Objective
 from ..runtime.arrays import Floats, aligned
 from .groups import Cut, Group
@@ -34,7 +34,7 @@ class Relaxation:
     ) -> None:
         self._objective, self._groups, self._kernels = objective, groups, objective.pulls.kernels
         lengths, once = [len(group.mass) for group in groups], groups[0].listed
-        self._spread = spread = Spread(
+        self._spread = spread = Masses(
             columns,
             np.empty(columns.shape),
             np.cumsum([0, *lengths], dtype=np.int64),
