@@ -27,11 +27,24 @@ from .survey import Rows, Survey
 
 Result = TypeVar("Result")
 
-# Parts of the gain: the slack of each survey's boxes, and what is left to win when rounds end.
-_TOLERANCES, _ENOUGH = (0.06, 0.003, 0.002, 0.001), 0.002
-_ROUNDS = 8  # between two surveys
-_SPOTS = 200  # and two for each store are kept; about as many may join them in a round
+# For each survey, the slack of its boxes as a part of the gain, and the most rounds after it.
+_SURVEYS = (0.06, 3), (0.015, 5), (0.0018, 3), (0.0018, 3), (0.001, 0)
+_ENOUGH = 0.0015  # of the gain: what is left to win when rounds end
+_SPOTS = 200  # and three for each store are kept; about as many may join them in a round
 _ANGLE, _HEAVIEST = 0.3, 0.03  # of the merged demand; the second is a part of one store's gain
+
+
+def _thinned(xy: Floats, mass: Floats, count: int) -> Indices:
+    """`count` spots. Light ones hand their mass to a near one, so no crowd of them goes whole."""
+    kept, mass = np.arange(len(xy)), mass.copy()
+    while len(kept) > count:
+        apart, near = cKDTree(xy[kept]).query(xy[kept], 2)
+        near = np.where(near[:, 1] == np.arange(len(kept)), near[:, 0], near[:, 1])
+        loss = np.where(mass[kept] <= mass[kept[near]], mass[kept] * apart[:, 1] ** 0.5, np.inf)
+        gone = np.argsort(loss, kind="stable")[: 1 + (len(kept) - count) // 8]
+        np.add.at(mass, kept[near[gone]], mass[kept[gone]])
+        kept = np.delete(kept, gone)
+    return kept
 
 
 class PricedBound:
@@ -80,7 +93,8 @@ class PricedBound:
         rows = self._unless_stopped(lambda: Rows.of(self._full, self._reference, problem.unit))
         price, slack = self._earned / problem.p, tolerance * self._gain / problem.p
         top, found = Survey(problem.siting, price, slack, control.stop).run(rows, control)
-        self._pool = np.vstack([self._pool, found[self._varied(found[:, :2], found[:, 2]), :2]])
+        good = self._varied(found[:, :2], found[:, 2])[: 5 * (_SPOTS + problem.p)]
+        self._pool = np.vstack([self._pool, found[good, :2]])
         return self._left(problem.p * top, True)
 
     def _varied(self, xy: Floats, scores: Floats) -> Indices:
@@ -104,7 +118,7 @@ class PricedBound:
         return xy[self._problem.siting.inside(xy)]
 
     def _take_on(self) -> float:
-        """Score the pool, and put its best sites in place of the spots that hold least."""
+        """Score the pool, and make spots of its best sites."""
         problem, p, pool = self._problem, self._problem.p, self._pool
         if problem.free:
             pool = np.vstack([pool, self._nearby(4 * (_SPOTS + p))])
@@ -118,16 +132,16 @@ class PricedBound:
             most, order = p * np.append(scores, self._scores).max(), self._varied(pool, scores)
             self._pool = pool[order[: 4 * (_SPOTS + p)]]
             order = order[~np.isin(pool[order] @ [1, 1j], self._spots @ [1, 1j])]
+            order = order[scores[order] > 0.997 * self._earned / p]
         else:
             order = np.argsort(-scores, kind="stable")
             most, order = scores[order[:p]].sum(), order[~np.isin(order, self._spots)]
         left = self._left(most, not problem.free)
         if left > _ENOUGH:
-            keep = np.argsort(-self._mass, kind="stable")[: _SPOTS + 2 * p]
             new = order[: _SPOTS + p // 2]
-            self._spots = np.concatenate([self._spots[keep], pool[new]])
-            self._scores = np.append(self._scores[keep], scores[new])
-            self._mass = np.append(self._mass[keep], np.full(len(new), 1e-6))
+            self._spots = np.concatenate([self._spots, pool[new]])
+            self._scores = np.append(self._scores, scores[new])
+            self._mass = np.append(self._mass, np.zeros(len(new)))
         return left
 
     def _merged(self) -> Objective:
@@ -144,24 +158,27 @@ class PricedBound:
         problem, control, left = self._problem, self._control, min(left, 0.3)
         merged = self._unless_stopped(self._merged)
         now = spread(merged, self._placed(self._spots), self._mass, control, True)
-        state = now.claims, now.background, self._mass, self._scores, not problem.free
-        ends = left, max(0.03 * left, 0.3 * _ENOUGH), control.stop
+        # Some old spots make way, but only once merged and exact scores are matched.
+        xy, old = self._placed(self._spots).sites[:, :2], np.count_nonzero(self._mass)
+        keep = _thinned(xy[:old], self._mass[:old], _SPOTS + 3 * problem.p)
+        keep = np.append(keep, np.arange(old, len(xy)))
+        state = now, self._mass, self._scores, keep, not problem.free
+        ends = left, max(0.01 * left, 0.1 * _ENOUGH), control.stop
         self._mass = self._unless_stopped(lambda: Auction(*state).settle(problem.p, *ends))
+        self._spots = self._spots[keep]
         self._refer()
 
     def _tighten(self) -> None:
-        free, control, surveying = self._problem.free, self._control, 0.0
+        free, control = self._problem.free, self._control
         self._refer()
-        for turn, tolerance in enumerate(_TOLERANCES if free else _TOLERANCES[:1]):
+        for tolerance, rounds in _SURVEYS if free else [(0.0, 20)]:
             began = time.monotonic()
-            if free and self._survey(tolerance) < 2 * _ENOUGH:
+            if free and self._survey(tolerance) < 3 * _ENOUGH:
                 return
-            # Only a survey gives a bound, so leave time for the next. The first is the quickest.
-            surveying = (time.monotonic() - began) * (1.3 if turn else 4.0)
-            if tolerance == _TOLERANCES[-1]:
-                return
-            for round_ in range(_ROUNDS if free else 3 * _ROUNDS):
-                if round_ > 1 and control.seconds_left < surveying:
+            # Only a survey gives a bound, so leave time for the next, which is finer.
+            surveying = 2.0 * (time.monotonic() - began)
+            for round_ in range(rounds):
+                if round_ and control.seconds_left < surveying:
                     break
                 if (left := self._take_on()) <= _ENOUGH:
                     break

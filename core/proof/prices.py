@@ -14,7 +14,7 @@ from scipy.sparse.linalg import splu
 from ..kernels.layout import Facilities, whole_chunks
 from ..model import choice
 from ..problem.objective import Objective
-from ..runtime.arrays import Flags, Floats
+from ..runtime.arrays import Flags, Floats, Indices
 from ..runtime.control import Control
 from ..runtime.errors import Cancelled
 from .claims import Claims
@@ -73,15 +73,14 @@ def spread(
 class Auction:
     """A barrier method on the masses. `once` allows at most one store on a spot.
 
-    The `claims` may be on merged demand: at `mass`, each spot is made to have its `exact` score.
+    `now` may be on merged demand: at `mass`, each spot is made to have its `exact` score. Only the
+    spots to `keep` take part.
     """
 
-    def __init__(
-        self, claims: Claims, background: Floats, mass: Floats, exact: Floats, once: bool
-    ) -> None:
-        self._claims, self._background, self._once = claims, background, once
-        self._mass, self._bonus = mass, np.zeros(len(mass))
-        self._bonus = exact - self._at(mass)[1]
+    def __init__(self, now: Spread, mass: Floats, exact: Floats, keep: Indices, once: bool) -> None:
+        self._claims = claims = now.claims.among(keep)
+        self._background, self._mass, self._once = now.background, mass[keep], once
+        self._bonus = (exact - now.claims.scores(now.reference))[keep]
         # Neighbouring rows feel much the same few spots, so their pulls make a dense tile.
         tile, self._tiles = claims.row // _TILE_ROWS, []
         order = np.argsort(tile, kind="stable")

@@ -21,7 +21,7 @@ from ..runtime.control import Control
 from .claims import EVERYTHING, psi
 
 _SHARED_LEVELS = 4  # of quartering, before each box becomes a job of its own
-_HANDED_DOWN = 0.12  # of the tolerance: the slack that one box may leave to its parts for good
+_HANDED_DOWN = 0.25  # of the tolerance: the slack that one box may leave to its parts for good
 _PIECE_TERMS = 400_000
 _CORNERS = np.array([[0, 1], [2, 1], [0, 3], [2, 3]])
 
@@ -156,13 +156,13 @@ class Survey:
         return thinned, sum(scores) + plot.far.mean()
 
     def _opened(self, plot: Plot, best: float, found: list[Floats]) -> list[Plot] | None:
-        """Its parts, or None if it is done with. Its centre joins `found` if it beats the price."""
+        """Its parts, or None if it is done with. Its centre joins `found` if it nears the price."""
         box, centre = plot.box, 0.5 * (plot.box[:2] + plot.box[2:])
         tiny = (box[2:] - box[:2]).max() <= self._smallest
         if plot.bound <= best + self._tolerance or tiny or self._stop[0]:
             return None
         plot, score = self._thinned(plot)
-        if score > self._price and self._siting.inside(centre[None])[0]:
+        if score > 0.95 * self._price and self._siting.inside(centre[None])[0]:
             found.append(np.append(centre, score))
         if plot.bound <= score + self._tolerance:
             return None
@@ -185,7 +185,7 @@ class Survey:
         return bound, found, later
 
     def run(self, rows: list[Rows], control: Control) -> tuple[float, Floats]:
-        """A score that no site exceeds, and sites (x, y, score) that beat the price."""
+        """A score that no site exceeds, and sites (x, y, score) near or above the price."""
         plots = [Plot(1.0, np.append(self._siting.low, self._siting.high), rows, np.zeros(4))]
         bound, found = 0.0, []
         for depth in (*[1.0] * _SHARED_LEVELS, np.inf):

@@ -150,8 +150,7 @@ def test_no_site_scores_above_the_survey(seed):
 def test_the_priced_bound_holds_on_both_paths(either_path, monkeypatch):
     market = random_market(0, area=100.0)
     monkeypatch.setattr(methods, "is_country", lambda _: True)
-    monkeypatch.setattr(country, "_TOLERANCES", (0.2, 0.1))
-    monkeypatch.setattr(country, "_ROUNDS", 1)
+    monkeypatch.setattr(country, "_SURVEYS", [(0.2, 1), (0.1, 0)])
     plan = locate(market, 2, 1.0, prove=True, effort="quick")
     assert 0 < plan.gain_gap < 0.3
 
@@ -171,8 +170,7 @@ def test_the_priced_bound_on_free_sites_is_above_a_long_search(monkeypatch, seed
     market, region = SMOOTH[seed](seed), RING if seed % 2 else None
     best = locate(market, 4, 1.0, region, effort="thorough")
     monkeypatch.setattr(methods, "is_country", lambda _: True)
-    monkeypatch.setattr(country, "_TOLERANCES", (0.1, 0.03))
-    monkeypatch.setattr(country, "_ROUNDS", 3)
+    monkeypatch.setattr(country, "_SURVEYS", [(0.1, 3), (0.03, 0)])
     plan = locate(market, 4, 1.0, region, prove=True, method="multistart", starts=1)
     assert plan.status == "complete"
     assert best.share <= plan.upper_bound <= best.share + 0.15 * (best.share - best.share_before)
