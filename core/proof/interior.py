@@ -20,7 +20,7 @@ _HOPELESS = 1e14  # prices grow without end if no fractions meet the rows
 _DAMPING = 0.2  # of the reference, where about one whole store pulls beyond it
 
 
-class Rows(NamedTuple):
+class LinearRows(NamedTuple):
     """matrix · x ≤ limit, or = where `equal`."""
 
     matrix: Floats
@@ -52,7 +52,7 @@ def relax(
     columns: Floats,
     weights: Floats,
     costs: Floats,
-    rows: Rows,
+    rows: LinearRows,
     reference: Floats,
     enough: float,
     steps: int,

@@ -15,7 +15,7 @@ from ..problem.portfolio import SLACK, Portfolio
 from ..problem.takings import Takings
 from ..runtime.arrays import Flags, Floats, Indices
 from ..runtime.control import Control
-from .interior import Fractions, Rows, relax, scores_at
+from .interior import Fractions, LinearRows, relax, scores_at
 from .relaxation import LEAST_REFERENCE, MOST_REFERENCE
 
 MOST_ENTRIES = 60_000_000  # options times rows of demand: 480 MB
@@ -35,20 +35,20 @@ class Branch(NamedTuple):
     guess: float
 
 
-class Case(NamedTuple):
+class OptionCase(NamedTuple):
     """The plans that take all of `taken`, any of `free`, and keep further `rows`."""
 
     bound: float
     taken: Flags
     free: Flags
-    rows: Rows
+    rows: LinearRows
     reference: Floats  # includes the pull of `taken`
     chances: Floats  # weights on the markets
     working: Flags  # the options that were of use to its parent
     branch: Branch | None = None
 
 
-def limit_rows(portfolio: Portfolio) -> Rows:
+def limit_rows(portfolio: Portfolio) -> LinearRows:
     """The limits that are linear in the options."""
     brief, new, site = portfolio.brief, portfolio.is_new * 1.0, portfolio.site
     rows: list[tuple[Any, float, bool]] = [(new, brief.most, brief.fewest == brief.most)]
@@ -68,7 +68,7 @@ def limit_rows(portfolio: Portfolio) -> Rows:
     }
     rows += [(np.isin(site, pair), 1, False) for pair in sorted(pairs)[:_MOST_CONFLICTS]]
     matrix, limit, equal = zip(*rows)
-    return Rows(np.array(matrix, float), np.array(limit, float), np.array(equal, bool))
+    return LinearRows(np.array(matrix, float), np.array(limit, float), np.array(equal, bool))
 
 
 class OptionTree:
@@ -129,7 +129,7 @@ class OptionTree:
     def _target(self) -> float:
         return max(self.profit + self._tolerance, self._floor)
 
-    def _narrowed(self, case: Case, probe: bool) -> Case | None:
+    def _narrowed(self, case: OptionCase, probe: bool) -> OptionCase | None:
         """With what the limits imply; None if they leave no plan. Opening a store only ever lowers
         the others' sales, so what sells too little beside `taken` does so in every plan."""
         taken, free, (matrix, limit, equal) = case.taken.copy(), case.free.copy(), case.rows
@@ -159,7 +159,7 @@ class OptionTree:
                 return self._narrowed(case._replace(taken=taken, free=free), False)
         return case._replace(taken=taken, free=free)
 
-    def _bound(self, case: Case) -> tuple[Case, Floats, Floats]:
+    def _bound(self, case: OptionCase) -> tuple[OptionCase, Floats, Floats]:
         """The case with its bound and reference; and each free option's fraction, and what forcing
         it in (if negative) or out takes off the bound that was just found."""
         portfolio, some = self._portfolio, np.flatnonzero(case.free)
@@ -184,7 +184,7 @@ class OptionTree:
         for _ in range(8):
             part = matrix[:, working]
             binds = (equal | (np.maximum(part, 0.0).sum(1) > limit)) & part.any(1)
-            rows, prices = Rows(part[binds], limit[binds], equal[binds]), np.zeros(len(limit))
+            rows, prices = LinearRows(part[binds], limit[binds], equal[binds]), np.zeros(len(limit))
             found: Fractions = relax(
                 self._kernels,
                 columns if working.all() else columns[working],
@@ -217,9 +217,13 @@ class OptionTree:
         whole = np.minimum(certain + reference / left, MOST_REFERENCE)
         useful = np.zeros(len(portfolio), bool)
         useful[some[_largest(reduced, np.count_nonzero(taken > 0.02) + _WORKING // 2)]] = True
-        return Case(bound, case.taken, case.free, case.rows, whole, chances, useful), taken, reduced
+        return (
+            OptionCase(bound, case.taken, case.free, case.rows, whole, chances, useful),
+            taken,
+            reduced,
+        )
 
-    def _round_off(self, case: Case, fractions: Floats) -> None:
+    def _round_off(self, case: OptionCase, fractions: Floats) -> None:
         plan, some = case.taken.copy(), np.flatnonzero(case.free)
         matrix, limit, _ = self.rows
         room = np.where((matrix >= 0.0).all(1), limit - matrix[:, plan].sum(1), np.inf) + 1e-12
@@ -230,9 +234,9 @@ class OptionTree:
                 plan[option], room = True, room - matrix[:, option]
         self.offer(plan)
 
-    def _expand(self, parent: Case) -> list[Case]:
+    def _expand(self, parent: OptionCase) -> list[OptionCase]:
         """Cases that hold all of this one's plans that are worth having."""
-        case: Case | None = parent
+        case: OptionCase | None = parent
         bound, probe = parent.bound, True
         while True:
             if case is None or (case := self._narrowed(case, probe)) is None:
@@ -261,7 +265,7 @@ class OptionTree:
             return [case._replace(bound=bound)]
         return self._split(case._replace(bound=bound), some[~settled], fractions[~settled])
 
-    def _split(self, case: Case, some: Indices, fractions: Floats) -> list[Case]:
+    def _split(self, case: OptionCase, some: Indices, fractions: Floats) -> list[OptionCase]:
         """On the number of a format or of own stores if that is not whole; else on one option."""
         portfolio, (matrix, limit, equal) = self._portfolio, case.rows
         if len(limit) < len(self.rows.limit) + _COUNT_ROWS:
@@ -272,7 +276,7 @@ class OptionTree:
                     sides = (1.0, np.floor(count)), (-1.0, -np.ceil(count))
                     return [
                         case._replace(
-                            rows=Rows(
+                            rows=LinearRows(
                                 np.vstack([matrix, sign * members]),
                                 np.append(limit, most),
                                 np.append(equal, False),
@@ -306,10 +310,10 @@ class OptionTree:
         """Pulls that make the first bound small."""
         return self._bound(self._root())[0].reference
 
-    def _root(self) -> Case:
+    def _root(self) -> OptionCase:
         portfolio, markets, chances = self._portfolio, len(self._idle), self._brief.chances
         everything = self._gains(self.columns.sum(0)) - self._idle
-        return Case(
+        return OptionCase(
             float(everything.max()) - self._costs(portfolio.cost < 0.0),
             np.zeros(len(portfolio), bool),
             np.ones(len(portfolio), bool),
