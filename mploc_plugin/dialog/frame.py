@@ -121,6 +121,8 @@ class Frame(QDialog):
 
     def _show_buttons(self) -> None:
         idle = self.runner.job is None
+        if not idle and self.focusWidget() is self.run_button:
+            self.side.news.text.setFocus()  # or Qt would pass it on to Close
         for widget in (self.run_button, self.check_button, self.name, self.more_button):
             widget.setVisible(self._asking())
         self.run_button.setEnabled(idle and self._asking())

@@ -34,6 +34,7 @@ def test_the_first_plan_takes_two_layers_and_one_click(open_dialog, town):
     user.pick(DEMAND=town["demand"], COMPETITORS=town["stores"])
     assert user.run()["OPENED"] == 3
     assert "The new stores capture" in user.news()
+    assert user.dialog.focusWidget() is user.dialog.side.news.text
 
 
 @pytest.mark.parametrize(
