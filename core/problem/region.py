@@ -61,7 +61,7 @@ class Region:
                 return np.asarray(shapely.intersects_xy(self.shape, xy[:, 0], xy[:, 1]))
             from shapely.vectorized import contains, touches  # shapely 1.8
 
-            x, y = np.ascontiguousarray(xy.T)
+            x, y = xy.T.copy()  # which must be contiguous and writable
             inside = contains(self._prepared, x, y)
             rest = np.flatnonzero(~inside & contains(self._fringe, x, y))
             inside[rest] = touches(self._prepared, x[rest], y[rest])

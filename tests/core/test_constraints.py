@@ -7,6 +7,7 @@ from scipy.optimize import minimize
 from shapely.geometry import LineString, MultiPolygon, Point, Polygon, box
 
 from mploc_plugin.core import InputError, Points, benchmark_market, evaluate, locate, opportunity
+from mploc_plugin.core.problem.region import Region
 from mploc_plugin.core.problem.siting import Siting
 
 ISLANDS = MultiPolygon(
@@ -129,3 +130,9 @@ def test_candidates_outside_the_region_are_passed_over_and_those_on_its_edge_are
 def test_no_room_is_explained(options, words):
     with pytest.raises(InputError, match=words):
         locate(benchmark_market(100), 3, **options)
+
+
+def test_a_region_takes_one_read_only_site():
+    site = np.array([[0.5, 0.5]])
+    site.flags.writeable = False
+    assert Region(box(0, 0, 1, 1)).covers(site).all()
