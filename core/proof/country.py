@@ -23,7 +23,7 @@ from ..runtime.errors import Cancelled
 from ..search.iterated import Solution
 from .prices import Auction, spread
 from .scores import Scorer
-from .survey import Rows, Survey
+from .survey import NearRows, Survey
 
 Result = TypeVar("Result")
 
@@ -90,7 +90,7 @@ class PricedBound:
     def _survey(self, tolerance: float) -> float:
         """Bound the score of every free site, and add the good ones met to the pool."""
         problem, control = self._problem, self._control
-        rows = self._unless_stopped(lambda: Rows.of(self._full, self._reference, problem.unit))
+        rows = self._unless_stopped(lambda: NearRows.of(self._full, self._reference, problem.unit))
         price, slack = self._earned / problem.p, tolerance * self._gain / problem.p
         top, found = Survey(problem.siting, price, slack, control.stop).run(rows, control)
         good = self._varied(found[:, :2], found[:, 2])[: 5 * (_SPOTS + problem.p)]

@@ -28,7 +28,7 @@ _OPEN_BYTES = 600_000_000
 _NONE = np.empty(0, np.int64)
 
 
-class Case(NamedTuple):
+class Branch(NamedTuple):
     """The plans that have the `opened` sites, and the rest from those `left`."""
 
     bound: float
@@ -37,10 +37,10 @@ class Case(NamedTuple):
     cuts: Cuts
     mass: Floats
 
-    def narrowed(self, opened: Indices, left: Indices) -> Case:
+    def narrowed(self, opened: Indices, left: Indices) -> Branch:
         """Both index `left`."""
         sites = np.append(self.opened, self.left[opened]), self.left[left]
-        return Case(self.bound, *sites, self.cuts.given(opened, left), self.mass[left])
+        return Branch(self.bound, *sites, self.cuts.given(opened, left), self.mass[left])
 
 
 def claims_of(
@@ -114,7 +114,7 @@ class BranchAndCut:
         apart = distances(self._xy[some], self._xy[others])
         return apart < self._problem.siting.spacing * (1.0 - 1e-14)
 
-    def _opening(self, case: Case, opened: Indices, left: Indices) -> Case | None:
+    def _opening(self, case: Branch, opened: Indices, left: Indices) -> Branch | None:
         """None if no plan is left. Both index `case.left`."""
         if self._problem.siting.spacing and len(opened):
             new = case.left[opened]
@@ -148,7 +148,7 @@ class BranchAndCut:
             row[list(clique)] = -unit
         return Cuts.new(np.full(len(slopes), SPACING), np.full(len(slopes), unit), slopes)
 
-    def _fixed(self, case: Case) -> Case | None:
+    def _fixed(self, case: Branch) -> Branch | None:
         """With the bound that its cuts give, and without the choices that fall below the target."""
         constant, scores = case.cuts.summed()
         order, wanted = np.argsort(-scores, kind="stable"), self._problem.p - len(case.opened)
@@ -169,7 +169,7 @@ class BranchAndCut:
         narrower = self._opening(case, top[needed], np.sort(left))
         return narrower and self._fixed(narrower)
 
-    def _tightened(self, start: Case, rounds: int, enough: float) -> Case | None:
+    def _tightened(self, start: Branch, rounds: int, enough: float) -> Branch | None:
         """After rounds of cuts, until they stop paying. None if it has no plan worth having."""
         case, size = self._fixed(start), 0
         for round_ in range(rounds):
@@ -204,14 +204,14 @@ class BranchAndCut:
             case = self._fixed(case._replace(cuts=cuts, mass=mass))
         return case
 
-    def _root(self) -> Case:
+    def _root(self) -> Branch:
         claims, everywhere = self._claims, np.arange(self._claims.sites)
         mass, nothing = np.isin(everywhere, self.best.picks) * 1.0, np.zeros(len(claims.weights))
         cuts = self._gain_cuts(claims, nothing, mass)._replace(weight=np.ones(self._groups))
         cuts = cuts.joined(self._gain_cuts(claims, nothing, 0.0 * mass))
-        return Case(float(claims.weights.sum()), _NONE, everywhere, cuts, 0.7 * mass)
+        return Branch(float(claims.weights.sum()), _NONE, everywhere, cuts, 0.7 * mass)
 
-    def _branches(self, case: Case) -> list[Case]:
+    def _branches(self, case: Branch) -> list[Branch]:
         """With and without the site that is most in doubt."""
         doubt = case.mass * (1.0 - case.mass) + 1e-6 * case.mass
         site = np.argmax(doubt * np.abs(case.cuts.summed()[1]), keepdims=True)

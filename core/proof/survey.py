@@ -44,7 +44,7 @@ def _interpolated(values: Floats, box: Floats, xy: Floats) -> Floats:
     return south * (1 - y) + north * y
 
 
-class Rows:
+class NearRows:
     """Some rows of one segment, in chunks of neighbours.
 
     `data` (3 + 4 · kinds, chunks, CHUNK) holds place and scale, as in `Blocks`, then V, φ(V)² and
@@ -58,7 +58,7 @@ class Rows:
         self._reference = flat[3 + kinds :].reshape(3, -1)
 
     @classmethod
-    def of(cls, objective: Objective, reference: Floats, size: float) -> list[Rows]:
+    def of(cls, objective: Objective, reference: Floats, size: float) -> list[NearRows]:
         whole, pieces = objective.pulls, []
         blocks, reference = whole.blocks, reference.reshape(whole.kinds, -1)
         rows = [blocks.place, blocks.scale, reference, choice.value(reference) ** 2, blocks.weights]
@@ -104,7 +104,7 @@ class Rows:
         gaps = np.maximum(*np.abs(self._data[:2] - centre.T[:, None])).min(1)
         return corners, exact.sum(), np.where(gaps > (box[2:] - box[:2]).max(), slack, np.inf)
 
-    def without(self, far: Flags, corners: Floats) -> tuple[Rows | None, Floats]:
+    def without(self, far: Flags, corners: Floats) -> tuple[NearRows | None, Floats]:
         """The other chunks, if any, and the corner values of the `far` ones."""
         if not far.any():
             return self, np.zeros(4)
@@ -112,7 +112,7 @@ class Rows:
         reference[2].reshape(self._pulls.kinds, -1, CHUNK)[:, ~far] = 0.0
         self._pulls.kernels.bounds.add_corner_scores(corners, reference, planes)
         near = self._data.compress(~far, 1)
-        return Rows(self._pulls, near, self._size) if near.size else None, planes[0]
+        return NearRows(self._pulls, near, self._size) if near.size else None, planes[0]
 
 
 class Plot(NamedTuple):
@@ -120,7 +120,7 @@ class Plot(NamedTuple):
 
     bound: float
     box: Floats
-    near: list[Rows]
+    near: list[NearRows]
     far: Floats
 
 
@@ -184,7 +184,7 @@ class Survey:
             best = max(best, found[-1][2]) if found else best
         return bound, found, later
 
-    def run(self, rows: list[Rows], control: Control) -> tuple[float, Floats]:
+    def run(self, rows: list[NearRows], control: Control) -> tuple[float, Floats]:
         """A score that no site exceeds, and sites (x, y, score) near or above the price."""
         plots = [Plot(1.0, np.append(self._siting.low, self._siting.high), rows, np.zeros(4))]
         bound, found = 0.0, []

@@ -19,7 +19,7 @@ from mploc_plugin.core.problem.statement import Problem
 from mploc_plugin.core.proof import country, cutting, methods
 from mploc_plugin.core.proof.claims import Claims
 from mploc_plugin.core.proof.scores import Scorer
-from mploc_plugin.core.proof.survey import Rows, Survey
+from mploc_plugin.core.proof.survey import NearRows, Survey
 from mploc_plugin.core.runtime.control import Control
 from mploc_plugin.core.search.iterated import Solution
 
@@ -142,7 +142,7 @@ def test_no_site_scores_above_the_survey(seed):
         scorer = Scorer(objective, reference)
         best = scorer.of_sites(place_at(xy[siting.inside(xy)], 1.7)).max()
         survey = Survey(siting, 0.0, 0.05 * best, control.stop)
-        top, found = survey.run(Rows.of(objective, reference, 1.7), control)
+        top, found = survey.run(NearRows.of(objective, reference, 1.7), control)
     reached = scorer.of_sites(place_at(found[:, :2], 1.7)).max()
     assert max(best, reached) <= top * (1 + 1e-12) and top <= 1.15 * max(best, reached)
 
