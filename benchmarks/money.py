@@ -86,7 +86,7 @@ def invest_country() -> None:
         row("  profit", measured, "no less", plan.profit >= greedy)
 
 
-def money_proofs() -> None:
+def money() -> None:
     for decay in DECAYS:
         for mix in (0.0, 0.6):
             own = np.random.default_rng(1).uniform(0, 10, (20, 2))

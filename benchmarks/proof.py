@@ -13,6 +13,7 @@ from mploc_plugin.core.kernels.loading import backend
 
 from .cases import NEW_YORK_SIZE, best_known, national, new_york, reference_data
 from .listed import hm14, steps
+from .money import money
 from .timing import DECAYS, machine, row, timed
 
 MIXES = (0.0, 0.2, 0.6, 1.0)
@@ -103,7 +104,7 @@ def country() -> None:
 def main() -> None:
     sections = {
         section.__name__: section
-        for section in (one, few, five, ten, twenty, listed, hm14, steps, city, country)
+        for section in (one, few, five, ten, twenty, listed, hm14, steps, money, city, country)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=", ".join(sections))
