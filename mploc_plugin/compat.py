@@ -1,9 +1,9 @@
-"""What differs between the versions of QGIS, Qt and GDAL that the plugin runs on."""
+"""What differs between the versions of QGIS, Qt, GDAL and shapely that the plugin runs on."""
 
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from osgeo import gdal, ogr, osr
@@ -23,6 +23,16 @@ def new_field(name: str, kind: Any) -> QgsField:
     """A field of a `QMetaType.Type`, which equals `QgsField.type()` on every version."""
     enum = QMetaType.Type if Qgis.QGIS_VERSION_INT >= 33800 else QVariant.Type
     return QgsField(name, enum(kind))
+
+
+def moved(shape: Any, move: Callable[[Any], Any]) -> Any:
+    """A shapely geometry whose array of coordinates has gone through `move`."""
+    import numpy as np
+    import shapely.ops
+
+    if hasattr(shapely, "transform"):  # from 2.0, and the older function is deprecated
+        return shapely.transform(shape, move)
+    return shapely.ops.transform(lambda x, y: tuple(move(np.column_stack([x, y])).T), shape)
 
 
 @contextlib.contextmanager

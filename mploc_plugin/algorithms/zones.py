@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 from qgis.core import QgsGeometry, QgsPointXY, QgsWkbTypes
-from shapely.ops import transform
 
+from ..compat import moved
 from ..core import TradeArea, trade_areas
 from ..display import Look, StoreZones
 from ..i18n import tr
@@ -108,14 +108,13 @@ class Customers:
         return xy - np.outer(np.round((xy[:, 0] - self.xy[store, 0]) / 360), (360, 0))
 
     def _polygon(self, store: int, shape: Any) -> QgsGeometry | None:
-        def from_km(x: Any, y: Any) -> Any:
-            xy = self.study.projection.from_km(np.column_stack([x, y]), self.study.crs)
-            return tuple(self.beside(store, xy).T)
+        def from_km(xy: np.ndarray) -> np.ndarray:
+            return self.beside(store, self.study.projection.from_km(xy, self.study.crs))
 
         if shape.is_empty:
             return None
         geometry = QgsGeometry()
-        geometry.fromWkb(transform(from_km, shape).wkb)
+        geometry.fromWkb(moved(shape, from_km).wkb)
         return geometry
 
     def _zone_sheet(self, chosen: Sequence[int], stores: Sequence[StoreZones]) -> Sheet:
