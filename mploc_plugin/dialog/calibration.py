@@ -16,7 +16,7 @@ from .figures import is_number
 from .forecast_rows import IN_FILE, IN_PROJECT, NO_MODEL
 from .form import Form
 from .inputs import NotRestored
-from .side_panel import Action, Notice
+from .notice import Action, Notice
 from .travel_rows import in_minutes
 
 

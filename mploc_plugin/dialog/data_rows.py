@@ -27,7 +27,7 @@ from .field_inputs import ExpressionInput
 from .form import Form
 from .inputs import ChoiceInput, NumberInput
 from .layer_inputs import LayerInput
-from .side_panel import Notice
+from .notice import Notice
 
 PLACE_ROWS = ("DEMAND", "COMPETITORS", "CHAIN", "CLUSTERS", "CANDIDATES", "SITES", "RIVALS_OPEN")
 

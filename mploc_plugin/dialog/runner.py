@@ -19,7 +19,7 @@ from ..i18n import tr
 from .figures import read_figures, sentences
 from .inputs import plain_label
 from .job import Job
-from .side_panel import Action, Notice
+from .notice import Action, Notice
 
 
 class Answer(NamedTuple):

@@ -18,9 +18,9 @@ from .form import QUESTION
 from .frame import Frame
 from .hints import give_hints
 from .job import new_context, usual_outputs
+from .notice import Action
 from .questions import questions
 from .runner import Answer
-from .side_panel import Action
 from .tools import Tools, tool_titles
 
 # How long unloading waits for a cancelled run to leave the plugin's code.
