@@ -17,7 +17,7 @@ from .master import HAS_HIGHS
 from .tree import Tree, _allowance
 
 # Cuts beat the tree once each row's strongest new store alone would win so much of the gain.
-_STEEP = 0.99
+_STEEP = 0.965
 # Beyond so many rows, and pulls of the sites in play, the tree gets through too few cases.
 _WIDE, _PULLS = 50_000, 12_000_000
 
