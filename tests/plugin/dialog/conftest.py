@@ -31,6 +31,8 @@ def town(qgis_app, town_file):
 @pytest.fixture
 def open_dialog(qtbot, qgis_iface, qgis_processing, provider, town):
     opened = []
+    # pytest-qgis's canvas would draw the loaded town while the project deletes its layers.
+    qgis_iface.mapCanvas().setRenderFlag(False)
 
     def open_one():
         opened.append(MplocDialog(qgis_iface))
