@@ -16,6 +16,7 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingException,
     QgsProject,
+    QgsSettings,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QTimer
@@ -73,6 +74,7 @@ def session(leave: Callable[[], None]) -> None:
         (FOLDER / "moment").unlink()
     except Exception:
         traceback.print_exc(file=sys.__stderr__)
+    QgsSettings().setValue("app/askToSaveMemoryLayers", False)  # or QGIS would wait for an answer
     QgsProject.instance().setDirty(False)
     leave()
 

@@ -1,4 +1,4 @@
-"""Branch and bound on a portfolio's options: formats, budgets, closures and limits on sales."""
+"""OptionSplit and bound on a portfolio's options: formats, budgets, closures and limits on sales."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ _COUNT_ROWS = 24  # the most splits on a number of stores, one within another
 _GAP = 1e-9  # of the sums of money in play
 
 
-class Branch(NamedTuple):
+class OptionSplit(NamedTuple):
     """How a case came about, and the fall in the bound that was guessed for that."""
 
     option: int
@@ -45,7 +45,7 @@ class OptionCase(NamedTuple):
     reference: Floats  # includes the pull of `taken`
     chances: Floats  # weights on the markets
     working: Flags  # the options that were of use to its parent
-    branch: Branch | None = None
+    branch: OptionSplit | None = None
 
 
 def limit_rows(portfolio: Portfolio) -> LinearRows:
@@ -301,7 +301,7 @@ class OptionTree:
             case._replace(
                 taken=case.taken | (chosen & bool(side)),
                 free=case.free & ~chosen,
-                branch=Branch(some[best], side, guesses[side, best]),
+                branch=OptionSplit(some[best], side, guesses[side, best]),
             )
             for side in (1, 0)
         ]
