@@ -1,74 +1,28 @@
-"""OptionSplit and bound on a portfolio's options: formats, budgets, closures and limits on sales."""
+"""Branch and bound on a portfolio's options: formats, budgets, closures and limits on sales."""
 
 from __future__ import annotations
 
 import heapq
 import itertools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..model import choice
 from ..problem.objective import Objective
-from ..problem.portfolio import SLACK, Portfolio
+from ..problem.portfolio import Portfolio
 from ..problem.takings import Takings
 from ..runtime.arrays import Flags, Floats, Indices
 from ..runtime.control import Control
 from .interior import Fractions, LinearRows, relax, scores_at
+from .option_cases import OptionCase, OptionSplit, is_short, limit_rows, narrowed
 from .relaxation import LEAST_REFERENCE, MOST_REFERENCE
 
 MOST_ENTRIES = 60_000_000  # options times rows of demand: 480 MB
 _WORKING = 24  # options that join those that may be taken in part, at a time
-_MOST_CONFLICTS = 1_500  # further pairs are kept apart by branching alone
-_PROBED = 80  # with no more options than this undecided, each is tried against the limits on sales
 _OPEN_BYTES = 600_000_000
 _COUNT_ROWS = 24  # the most splits on a number of stores, one within another
 _GAP = 1e-9  # of the sums of money in play
-
-
-class OptionSplit(NamedTuple):
-    """How a case came about, and the fall in the bound that was guessed for that."""
-
-    option: int
-    side: int  # 1 if it was taken
-    guess: float
-
-
-class OptionCase(NamedTuple):
-    """The plans that take all of `taken`, any of `free`, and keep further `rows`."""
-
-    bound: float
-    taken: Flags
-    free: Flags
-    rows: LinearRows
-    reference: Floats  # includes the pull of `taken`
-    chances: Floats  # weights on the markets
-    working: Flags  # the options that were of use to its parent
-    branch: OptionSplit | None = None
-
-
-def limit_rows(portfolio: Portfolio) -> LinearRows:
-    """The limits that are linear in the options."""
-    brief, new, site = portfolio.brief, portfolio.is_new * 1.0, portfolio.site
-    rows: list[tuple[Any, float, bool]] = [(new, brief.most, brief.fewest == brief.most)]
-    if brief.fewest < brief.most:
-        rows.append((-new, -brief.fewest, False))
-    if brief.budget < np.inf:
-        scale = portfolio.investment.max(initial=0.0) or 1.0
-        rows.append((portfolio.investment / scale, brief.budget * (1.0 + SLACK) / scale, False))
-    if brief.closures is not None:
-        rows.append((1.0 - new, portfolio.today.sum() - brief.closures, True))
-    sites, firsts, counts = np.unique(site, return_index=True, return_counts=True)
-    for one, first, count in zip(sites, firsts, counts):
-        if count > 1 or portfolio.stays[first]:
-            rows.append((site == one, 1, portfolio.stays[first]))
-    pairs = {
-        (site[a], site[b]) for a in firsts for b in portfolio.conflicts(a) if site[a] < site[b]
-    }
-    rows += [(np.isin(site, pair), 1, False) for pair in sorted(pairs)[:_MOST_CONFLICTS]]
-    matrix, limit, equal = zip(*rows)
-    return LinearRows(np.array(matrix, float), np.array(limit, float), np.array(equal, bool))
 
 
 class OptionTree:
@@ -119,45 +73,16 @@ class OptionTree:
         self._tried.add(key)
         gains = self._gains(self.columns[plan].sum(0)) - self._idle
         profit = float(self._brief.value(gains)) - self._costs(plan)
-        if profit > self.profit and self._portfolio.fits(plan) and not self._is_short(plan):
+        if (
+            profit > self.profit
+            and self._portfolio.fits(plan)
+            and not is_short(self._takings, plan)
+        ):
             self.best, self.profit = plan, profit
-
-    def _is_short(self, plan: Flags) -> bool:
-        return self._takings is not None and bool(len(self._takings.short(plan)))
 
     @property
     def _target(self) -> float:
         return max(self.profit + self._tolerance, self._floor)
-
-    def _narrowed(self, case: OptionCase, probe: bool) -> OptionCase | None:
-        """With what the limits imply; None if they leave no plan. Opening a store only ever lowers
-        the others' sales, so what sells too little beside `taken` does so in every plan."""
-        taken, free, (matrix, limit, equal) = case.taken.copy(), case.free.copy(), case.rows
-        while True:
-            for option in np.flatnonzero(taken & bool(self._brief.spacing)):
-                free[conflicts := self._portfolio.conflicts(option)] = False
-                if taken[conflicts].any():
-                    return None
-            some = np.flatnonzero(free)
-            left, part = limit - matrix[:, taken].sum(1), matrix[:, some]
-            room = (left - np.minimum(part, 0.0).sum(1))[:, None] + 1e-12
-            spare = np.where(equal, part.sum(1) - left, np.inf)[:, None] + 1e-12
-            if min(room.min(), spare.min()) < 0.0:
-                return None
-            out, needed = (part > room).any(0), ((-part > room) | (part > spare)).any(0)
-            if (out & needed).any():
-                return None
-            free[some[out | needed]], taken[some[needed]] = False, True
-            if not (out | needed).any():
-                break
-        if self._is_short(taken):
-            return None
-        if probe and self._takings is not None and len(some) <= _PROBED:
-            barred = [j for j in some if self._is_short(taken | (np.arange(len(taken)) == j))]
-            if barred:
-                free[barred] = False
-                return self._narrowed(case._replace(taken=taken, free=free), False)
-        return case._replace(taken=taken, free=free)
 
     def _bound(self, case: OptionCase) -> tuple[OptionCase, Floats, Floats]:
         """The case with its bound and reference; and each free option's fraction, and what forcing
@@ -239,7 +164,10 @@ class OptionTree:
         case: OptionCase | None = parent
         bound, probe = parent.bound, True
         while True:
-            if case is None or (case := self._narrowed(case, probe)) is None:
+            if (
+                case is None
+                or (case := narrowed(case, self._portfolio, self._takings, probe)) is None
+            ):
                 return []
             if not case.free.any():
                 self.offer(case.taken)
