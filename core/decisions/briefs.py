@@ -80,7 +80,8 @@ class Planner:
     ) -> Answer:
         """This plan or a better one, with a bound."""
         brief, control = self._brief, self._control
-        assert brief.offer is not None
+        if brief.offer is None:
+            raise ValueError("free sites have a bound of their own")
         portfolio = Portfolio(brief, self._usable(brief.offer))
         plan = portfolio.plan(portfolio.offer.source.searchsorted(candidates), formats, closed)
         with control.proving(deadline, PROOF_SECONDS):
@@ -91,7 +92,8 @@ class Planner:
             )
         better = self.appraised(Selection(portfolio, tree.best)) if tree.profit > -np.inf else None
         found = better or self.appraised(Selection(portfolio, plan))
-        assert found is not None
+        if found is None:
+            raise ValueError("the plan to prove was allowed")
         return found._replace(bound=max(bound, found.profit))
 
     def appraised(self, selection: Selection) -> Answer | None:

@@ -131,7 +131,8 @@ def cross_validation(experiment: Experiment, folds: Sequence[Trial]) -> tuple[Va
     data, model = experiment.data, experiment.model
     brands, guesses = keys(model.stores, model.design.brand), np.zeros((5, len(data.known)))
     for fold, trial in enumerate(folds):
-        assert trial.bands is not None
+        if trial.bands is None:
+            raise ValueError("a tested fold has bands")
         out = experiment.fold == fold
         guesses[:3, out] = trial.forecast[out]
         guesses[1:3, out] += trial.bands.logs(brands[out])

@@ -96,7 +96,8 @@ def _one_decay(
     experiment: Experiment, decay: str, whole: Trial, folds: Sequence[Trial]
 ) -> Calibration:
     data, design, found = experiment.data, experiment.model.design, whole.estimate
-    assert whole.fitted is not None
+    if whole.fitted is None:
+        raise ValueError("the whole fit has fitted values")
     values, table = Values.of(decay, found.theta, len(design.terms)), found.table
     errors = {
         table[j].name: float(np.sqrt(abs(found.covariance[j, j])))

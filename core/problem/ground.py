@@ -58,7 +58,8 @@ class Roadside(Ground):
     def __init__(self, market: Market, region: Any, min_spacing: float, stores: Floats) -> None:
         super().__init__(market, region, min_spacing, stores)
         roads, siting = roads_of(market), self.siting
-        assert roads is not None
+        if roads is None:
+            raise ValueError("the market has no roads")
         self._sites = RoadSites(roads, self.places, lambda xy: siting.allowed(xy, stores))
 
     def sample(self, count: int, p: int = 1, everywhere: bool = False) -> Floats:

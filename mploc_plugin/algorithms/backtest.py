@@ -58,7 +58,8 @@ class Backtest(MplocAlgorithm):
 
     def execute(self, run: Run) -> dict[str, Any]:
         study = read_study(run)
-        assert study.appeal is not None and study.model is not None
+        if study.appeal is None or study.model is None:
+            raise ValueError("check_own lets no run start without a model")
         sales, market = read_real_sales(run, study), study.appeal.sized
         run.load_backend()
         run.status(tr("Forecasting the openings…"))

@@ -131,7 +131,8 @@ def _question(
         }
     else:
         siting, rents = site_terms.with_rents(run, siting)
-        assert siting.candidates is not None
+        if siting.candidates is None:
+            raise ValueError("there are no candidate sites")
         # Attractiveness is a power of the size times a factor, which at size 1 is all there is.
         sites = siting.candidates.changed(size=np.ones(len(rents)))
         pulls = sizes**study.exponent

@@ -90,7 +90,8 @@ class Reply(MplocAlgorithm):
     def execute(self, run: Run) -> dict[str, Any]:
         study = read_study(run)
         sites = study.read_stores(run, "SITES", "SITE_WEIGHT")
-        assert sites is not None
+        if sites is None:
+            raise ValueError("no run starts without sites")
         size = run.number("RIVAL_SIZE") or median_size(study.competitors) or median_size(sites)
         warn_of_odd_size(run, size, study.competitors, tr("The size of the rival's stores"))
         siting = read_siting(run, replace(study, new_size=size))

@@ -116,7 +116,8 @@ def rent_zones(run: Run, siting: Siting) -> list[tuple[Any, float]] | None:
 def with_rents(run: Run, siting: Siting) -> tuple[Siting, np.ndarray]:
     """The candidates that lie in a rent zone, if there are zones, and the dearest rent of each."""
     sites = siting.candidates
-    assert sites is not None
+    if sites is None:
+        raise ValueError("there are no candidate sites")
     if run.layer("RENT_ZONES") is None:
         return siting, np.zeros(len(sites))
     rents = np.full(len(sites), np.nan)

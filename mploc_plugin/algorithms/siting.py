@@ -40,7 +40,8 @@ class Siting:
 
     def only(self, run: Run, allowed: np.ndarray, where: str) -> Siting:
         """Without the candidates that are not allowed, since they lie `where` it says."""
-        assert self.candidates is not None
+        if self.candidates is None:
+            raise ValueError("there are no candidate sites")
         layer, options = self.candidates.layers[0], dict(self.options)
         if "required" in options:
             if barred := self.candidates.take(options["required"] & ~allowed).labels:
@@ -66,7 +67,8 @@ class Siting:
         try:
             yield
         except Clash as clash:
-            assert self.candidates is not None
+            if self.candidates is None:
+                raise ValueError("only a candidate can be required")
             message = clash.template.format(f"“{self.candidates.labels[clash.site]}”")
             raise LayerError("REQUIRED", f"{message} {tr('Relax one of the two.')}") from None
 

@@ -87,7 +87,8 @@ def forecast_plot(test: ValidationSummary) -> Markup:
 
 
 def residual_map(test: ValidationSummary) -> Markup:
-    assert test.xy is not None
+    if test.xy is None:
+        raise ValueError("only stores with places are mapped")
     rows, real, forecast = _logs(test)
     residuals, xy = real - forecast, test.xy[rows]
     most = float(f"{max(10 ** np.quantile(np.abs(residuals), 0.9), 1.1):.2g}")
