@@ -68,7 +68,7 @@ class Siting:
             yield
         except Clash as clash:
             if self.candidates is None:
-                raise ValueError("only a candidate can be required")
+                raise
             message = clash.template.format(f"“{self.candidates.labels[clash.site]}”")
             raise LayerError("REQUIRED", f"{message} {tr('Relax one of the two.')}") from None
 
