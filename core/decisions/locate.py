@@ -33,7 +33,7 @@ from .evaluate import evaluate
 from .plan import Plan, stacking_notes
 
 # Without a time limit, how long a proof of several free sites goes on: its gap seldom closes.
-_PROOF_SECONDS_FREE = 15.0
+_PROOF_SECONDS_FREE, _PROOF_SECONDS_COUNTRY = 15.0, 120.0
 
 
 def check_one_size(options: dict[str, Any]) -> None:
@@ -206,8 +206,9 @@ def locate(
             best, promising = multistart(problem, starts, seed, control), np.empty((0, 2))
         if not prove:
             return plan_of(problem, best, market, control)
-        seldom_closes = problem.free and p > 1 and not is_country(problem)
-        usual = _PROOF_SECONDS_FREE if seldom_closes else PROOF_SECONDS
+        usual = PROOF_SECONDS
+        if problem.free and p > 1:
+            usual = _PROOF_SECONDS_COUNTRY if is_country(problem) else _PROOF_SECONDS_FREE
         with control.proving(deadline, usual):
             bound, best, closed = prove_plan(
                 problem, Objective.of(market, control), best, promising, control

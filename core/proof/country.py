@@ -21,14 +21,14 @@ from ..runtime.background import in_background
 from ..runtime.control import Control
 from ..runtime.errors import Cancelled
 from ..search.iterated import Solution
-from .prices import Auction, spread
+from .prices import Auction, raised, spread
 from .scores import Scorer
 from .survey import NearRows, Survey
 
 Result = TypeVar("Result")
 
 # For each survey, the slack of its boxes as a part of the gain, and the most rounds after it.
-_SURVEYS = (0.06, 3), (0.015, 5), (0.0018, 3), (0.0018, 3), (0.001, 0)
+_SURVEYS = (0.06, 3), (0.015, 4), (0.0006, 0)
 _ENOUGH = 0.0015  # of the gain: what is left to win when rounds end
 _SPOTS = 200  # and three for each store are kept; about as many may join them in a round
 _ANGLE, _HEAVIEST = 0.3, 0.03  # of the merged demand; the second is a part of one store's gain
@@ -76,7 +76,6 @@ class PricedBound:
         """Take the reference that suits the masses."""
         now = spread(self._full, self._placed(self._spots), self._mass, self._control, False)
         self._reference, self._scores = now.reference, now.scores
-        self._constant = float((self._full.weights * choice.value(now.reference) ** 2).sum())
         self._earned = float((self._mass * now.scores).sum())
         done = 1.0 - self._control.seconds_left / self._seconds
         self._control.report(done, self._full.base + self.best.gain)
@@ -84,18 +83,30 @@ class PricedBound:
     def _left(self, most: float, rigorous: bool) -> float:
         """What better masses could still take off the bound, if p stores score at `most`."""
         if rigorous:
-            self._bound = min(self._bound, self._constant + most)  # which a NaN leaves as it is
+            constant = float((self._full.weights * choice.value(self._reference) ** 2).sum())
+            self._bound = min(self._bound, constant + most)  # which a NaN leaves as it is
         return (most - self._earned) / self._gain
 
-    def _survey(self, tolerance: float) -> float:
-        """Bound the score of every free site, and add the good ones met to the pool."""
-        problem, control = self._problem, self._control
+    def _survey(self, survey: Survey) -> tuple[float, Floats]:
+        """A bound on the score of every free site, and good ones (x, y, score), the best first."""
+        problem = self._problem
         rows = self._unless_stopped(lambda: NearRows.of(self._full, self._reference, problem.unit))
-        price, slack = self._earned / problem.p, tolerance * self._gain / problem.p
-        top, found = Survey(problem.siting, price, slack, control.stop).run(rows, control)
-        good = self._varied(found[:, :2], found[:, 2])[: 5 * (_SPOTS + problem.p)]
-        self._pool = np.vstack([self._pool, found[good, :2]])
-        return self._left(problem.p * top, True)
+        top, found = survey.run(rows, self._control)
+        self._left(problem.p * top, True)
+        return top, found[self._varied(found[:, :2], found[:, 2])[: 5 * (_SPOTS + problem.p)]]
+
+    def _level_off(self, survey: Survey, top: float, found: Floats) -> None:
+        """Bring the few sites that beat the price down to it, since the best counts p times."""
+        price = self._earned / self._problem.p
+        before = np.inf
+        while survey.enough < top < before - 0.25 * (survey.enough - price):
+            before = top
+            for site in found[found[:, 2] > 0.5 * (price + survey.enough)][:_SPOTS]:
+                if self._control.stopped():
+                    return
+                pull = self._full.columns(self._placed(site[None, :2]))[0]
+                self._reference = raised(self._reference, pull, self._full.weights[0], price)
+            top, found = self._survey(survey)
 
     def _varied(self, xy: Floats, scores: Floats) -> Indices:
         """The best site in each direction and at each order of distance from each spot."""
@@ -169,14 +180,21 @@ class PricedBound:
         self._refer()
 
     def _tighten(self) -> None:
-        free, control = self._problem.free, self._control
+        free, p, control, surveying = self._problem.free, self._problem.p, self._control, 0.0
         self._refer()
         for tolerance, rounds in _SURVEYS if free else [(0.0, 20)]:
             began = time.monotonic()
-            if free and self._survey(tolerance) < 3 * _ENOUGH:
-                return
-            # Only a survey gives a bound, so leave time for the next, which is finer.
-            surveying = 2.0 * (time.monotonic() - began)
+            if free:
+                price, slack = self._earned / p, tolerance * self._gain / p
+                survey = Survey(self._problem.siting, price, slack, control.stop)
+                top, found = self._survey(survey)
+                # Only a survey gives a bound, so leave time for the next, which is finer.
+                surveying = 2.5 * (time.monotonic() - began)
+                if self._left(p * top, False) < 3 * _ENOUGH and rounds:
+                    return
+                if not rounds or control.seconds_left < surveying:
+                    return self._level_off(survey, top, found)
+                self._pool = np.vstack([self._pool, found[:, :2]])
             for round_ in range(rounds):
                 if round_ and control.seconds_left < surveying:
                     break

@@ -17,7 +17,7 @@ from ..problem.objective import Objective
 from ..runtime.arrays import Flags, Floats, Indices
 from ..runtime.control import Control
 from ..runtime.errors import Cancelled
-from .claims import Claims
+from .claims import EVERYTHING, MOST_REFERENCE, Claims, psi
 
 # A pull that every row is given, so that V moves smoothly. It raises the bound by about this part.
 _CUSHION = 1e-3
@@ -68,6 +68,24 @@ def spread(
     return Spread(
         reference.ravel(), np.sum([part[0] for part in parts], 0), background.ravel(), claims
     )
+
+
+def raised(reference: Floats, pull: Floats, weights: Floats, price: float) -> Floats:
+    """A reference that is nowhere lower, at which a store with this `pull` scores about `price`.
+
+    It rises most on the rows that the store would win, where that adds least to the constant.
+    """
+    pull = np.minimum(pull, EVERYTHING)
+    for _ in range(3):
+        excess = (weights * psi(pull, reference)).sum() - price
+        if not excess > 1e-4 * price:
+            break
+        claim = np.minimum(pull, reference)
+        rise, left = claim**2 / np.maximum(reference, 1e-300), choice.remainder(reference)
+        slope = 2.0 * (weights * claim * rise * left * left * left).sum()
+        step = 1.2 * excess / max(slope, 1.2 * excess)
+        reference = np.maximum(reference, np.minimum(reference + step * rise, MOST_REFERENCE))
+    return reference
 
 
 class Auction:

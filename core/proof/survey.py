@@ -22,6 +22,7 @@ from .claims import EVERYTHING, psi
 
 _SHARED_LEVELS = 4  # of quartering, before each box becomes a job of its own
 _HANDED_DOWN = 0.25  # of the tolerance: the slack that one box may leave to its parts for good
+_NEAR = 4.0  # tolerances: how far above the price that slack leaves sites which just earn it
 _PIECE_TERMS = 400_000
 _CORNERS = np.array([[0, 1], [2, 1], [0, 3], [2, 3]])
 
@@ -116,32 +117,48 @@ class NearRows:
 
 
 class Plot(NamedTuple):
-    """No score in `box` exceeds `bound`. `far` are the corner values of all but the `near` rows."""
+    """No score in `box` exceeds `bound`. `far` are the corner values of all but the `near` rows.
+
+    Only the parts of it that touch a `doubtful` box are still to be looked at.
+    """
 
     bound: float
     box: Floats
     near: list[NearRows]
     far: Floats
+    doubtful: Floats
 
 
 class Survey:
-    """Boxes are halved until none is more than `tolerance` above the `price` or a real site."""
+    """Boxes are halved until none is more than `tolerance` above the `price` or a real site.
+
+    A further `run` looks only where the last one ended well above the price. Its reference must be
+    nowhere lower, so that no score has risen.
+    """
 
     def __init__(self, siting: Siting, price: float, tolerance: float, stop: Flags) -> None:
         self._siting, self._price, self._tolerance, self._stop = siting, price, tolerance, stop
         self._smallest = 1e-3 * siting.margin + 8 * np.spacing(
             np.abs([siting.low, siting.high]).max()
         )
+        self.enough, self._elsewhere = price + _NEAR * tolerance, 0.0
+        self._doubtful = np.append(siting.low, siting.high)[None]
 
     def _parts(self, plot: Plot, boxes: Floats) -> list[Plot]:
         """The best last."""
-        boxes = boxes[self._siting.meets(boxes)]
+        low, high = plot.doubtful[:, :2], plot.doubtful[:, 2:]
+        touch = ((boxes[:, None, :2] <= high) & (low <= boxes[:, None, 2:])).all(2)
+        keep = touch.any(1) & self._siting.meets(boxes)
+        boxes, touch = boxes[keep], touch[keep]
         if not len(boxes):
             return []
         far = _interpolated(plot.far, plot.box, boxes[:, _CORNERS])
         planes = sum((rows.planes(rows.corners(boxes)) for rows in plot.near), far)
         bounds = np.fmin(planes.max(1), plot.bound)  # which is also safe from a NaN
-        return [Plot(bounds[k], boxes[k], plot.near, far[k]) for k in np.argsort(bounds)]
+        return [
+            Plot(bounds[k], boxes[k], plot.near, far[k], plot.doubtful[touch[k]])
+            for k in np.argsort(bounds)
+        ]
 
     def _thinned(self, plot: Plot) -> tuple[Plot, float]:
         """With fewer near rows; and the score at the centre, or a little more."""
@@ -168,9 +185,10 @@ class Survey:
             return None
         return self._parts(plot, _halved(box[None], 2))
 
-    def _search(self, plot: Plot, depth: float) -> tuple[float, list[Floats], list[Plot]]:
-        """The highest bound of the boxes done with, the sites found, and the boxes at `depth`."""
-        plots, best, bound = [(plot, 0)], self._price, 0.0
+    def _search(self, plot: Plot, depth: float) -> tuple[list[Floats], list[Floats], list[Plot]]:
+        """The boxes done with and their bounds, the sites found, and the boxes at `depth`."""
+        plots, best = [(plot, 0)], self._price
+        done: list[Floats] = []
         found: list[Floats] = []
         later: list[Plot] = []
         while plots:
@@ -178,19 +196,24 @@ class Survey:
             if level >= depth:
                 later.append(plot)
             elif (parts := self._opened(plot, best, found)) is None:
-                bound = max(bound, plot.bound)
+                done.append(np.append(plot.box, plot.bound))
             else:
                 plots += [(part, level + 1) for part in parts]
             best = max(best, found[-1][2]) if found else best
-        return bound, found, later
+        return done, found, later
 
     def run(self, rows: list[NearRows], control: Control) -> tuple[float, Floats]:
         """A score that no site exceeds, and sites (x, y, score) near or above the price."""
-        plots = [Plot(1.0, np.append(self._siting.low, self._siting.high), rows, np.zeros(4))]
-        bound, found = 0.0, []
+        whole = np.append(self._siting.low, self._siting.high)
+        plots = [Plot(1.0, whole, rows, np.zeros(4), self._doubtful)]
+        done, found = [], []
         for depth in (*[1.0] * _SHARED_LEVELS, np.inf):
             results = control.each(partial(self._search, depth=depth), plots)
-            bound = max([bound, *(result[0] for result in results)])
+            done += [box for result in results for box in result[0]]
             found += [site for result in results for site in result[1]]
             plots = [plot for result in results for plot in result[2]]
-        return bound, np.reshape(found, (-1, 3))
+        boxes = np.reshape(done, (-1, 5))
+        bound, high = boxes[:, 4].max(initial=self._elsewhere), boxes[:, 4] > self.enough
+        self._doubtful = boxes[high, :4]
+        self._elsewhere = boxes[~high, 4].max(initial=self._elsewhere)
+        return float(bound), np.reshape(found, (-1, 3))

@@ -18,6 +18,7 @@ from mploc_plugin.core.problem.objective import Objective
 from mploc_plugin.core.problem.statement import Problem
 from mploc_plugin.core.proof import country, cutting, methods
 from mploc_plugin.core.proof.claims import Claims
+from mploc_plugin.core.proof.prices import raised
 from mploc_plugin.core.proof.scores import Scorer
 from mploc_plugin.core.proof.survey import NearRows, Survey
 from mploc_plugin.core.runtime.control import Control
@@ -145,6 +146,27 @@ def test_no_site_scores_above_the_survey(seed):
         top, found = survey.run(NearRows.of(objective, reference, 1.7), control)
     reached = scorer.of_sites(place_at(found[:, :2], 1.7)).max()
     assert max(best, reached) <= top * (1 + 1e-12) and top <= 1.15 * max(best, reached)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_further_survey_bounds_the_places_that_it_skips(seed):
+    market, rng = SMOOTH[seed % 5](seed), np.random.default_rng(seed)
+    siting = Problem(market, 1, 1.0, RING if seed % 3 == 0 else None, None, 0.0).siting
+    xy = np.vstack([market.all_demand.xy, market.clusters.xy, rng.uniform(0, 10, (3000, 2))])
+    stores = place_at(xy[siting.inside(xy)], 1.0)
+    with Control(1) as control:
+        objective = Objective.of(market, control)
+        reference = 10.0 ** rng.uniform(-2, 0, objective.width)
+        before = Scorer(objective, reference).of_sites(stores)
+        price = 0.8 * before.max()
+        survey = Survey(siting, price, 0.02 * price, control.stop)
+        first = survey.run(NearRows.of(objective, reference, 1.0), control)[0]
+        for pull in objective.columns(stores.take(np.argsort(-before)[:300])):
+            reference = raised(reference, pull, objective.weights[0], 0.5 * price)
+        second = survey.run(NearRows.of(objective, reference, 1.0), control)[0]
+    after = Scorer(objective, reference).of_sites(stores)
+    assert (after <= before + 1e-15).all() and after.max() <= second * (1 + 1e-12)
+    assert second < first
 
 
 def test_the_priced_bound_holds_on_both_paths(either_path, monkeypatch):
