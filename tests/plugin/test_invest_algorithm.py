@@ -14,6 +14,7 @@ from sample_market import UTM, WGS84, reproject
 from test_forecast_algorithms import fit, shops  # noqa: F401
 from test_travel_table import ROWS, evaluate  # noqa: F401
 
+from mploc_plugin.compat import gdal_returning_errors
 from mploc_plugin.display.looks import Look, style
 from mploc_plugin.feedback import RunFeedback
 
@@ -155,8 +156,9 @@ def test_the_curve_the_limits_and_the_workbook(run, case, tmp_path):
     def best(budget, bars=barred):
         return case.best(lambda plan, _: spent(plan) <= budget and bars not in plan)[0]
 
-    book = ogr.Open(str(tmp_path / "plan.xlsx"))
-    sheets = {s.GetName(): [list(row.items().values()) for row in s] for s in book}
+    with gdal_returning_errors():
+        book = ogr.Open(str(tmp_path / "plan.xlsx"))
+        sheets = {s.GetName(): [list(row.items().values()) for row in s] for s in book}
     curve = [row[:2] for row in sheets["Profit against budget"]]
     assert len(curve) == 6
     assert [p for _, p in curve] == pytest.approx([best(budget) for budget, _ in curve], abs=1)

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from qgis.core import (
     QgsFeature,
-    QgsField,
     QgsGeometry,
     QgsPointXY,
     QgsProcessingFeatureSourceDefinition,
@@ -14,9 +13,10 @@ from qgis.core import (
     QgsVectorLayer,
     QgsVectorLayerJoinInfo,
 )
-from qgis.PyQt.QtCore import QUrl, QVariant
+from qgis.PyQt.QtCore import QMetaType, QUrl
 from sample_market import UTM, WGS84, SampleMarket, ellipsoid, kilometres, reproject, save
 
+from mploc_plugin.compat import new_field
 from mploc_plugin.reading import Reader, Snapshot
 
 FEET, MERCATOR = "EPSG:2263", "EPSG:3857"
@@ -291,7 +291,7 @@ def test_a_large_geopackage_is_read_in_bulk_with_the_same_values(make_layer, tmp
     }
     layer = save(make_layer(shapes, UTM, kind=kind, **columns), tmp_path / "large.gpkg")
     layer.dataProvider().deleteFeatures([20, 700])
-    layer.addExpressionField('"real" * 2', QgsField("double", QVariant.Double))
+    layer.addExpressionField('"real" * 2', new_field("double", QMetaType.Type.Double))
     for weight in ("whole", "real", "fid", "double"):
         warnings, found = [], []
         for limit in (-1, 9999):  # a limit takes it feature by feature
